@@ -1,0 +1,3 @@
+//! `analyze`.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! `lost_requests`.
+
+fn main() {}

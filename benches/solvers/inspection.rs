@@ -1,0 +1,3 @@
+//! `inspection`.
+
+pub(crate) fn bench(_: &mut criterion::Criterion) {}

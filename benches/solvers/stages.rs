@@ -1,0 +1,3 @@
+//! `stages`.
+
+pub(crate) fn bench(_: &mut criterion::Criterion) {}

@@ -1,0 +1,3 @@
+//! `transactions`.
+
+pub(crate) fn bench(_: &mut criterion::Criterion) {}

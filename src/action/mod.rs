@@ -1,0 +1,4 @@
+//! What rejuvd does to a target: hooks, signals and the fleet slot.
+
+pub(crate) mod fleet;
+pub(crate) mod signal;

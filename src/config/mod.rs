@@ -1,0 +1,140 @@
+//! Policy files: TOML goes in, and checked types or an error that points at the line come out.
+
+mod action;
+mod error;
+mod field;
+mod files;
+mod fleet;
+mod guard;
+mod indicator;
+pub(crate) mod random_time;
+mod table;
+mod target;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use toml::de::DeTable;
+
+pub(crate) use error::ConfigError;
+pub(crate) use field::Field;
+pub(crate) use files::{check_writers, list_policy_files, read_text};
+use table::Document;
+pub(crate) use table::Table;
+pub(crate) use target::unit_name;
+
+use crate::action::fleet::FleetSpec;
+use crate::engine::{Engine, Guards};
+use crate::kind::{self, Answer, Model, Needs, Setting};
+use crate::solver::Progress;
+use crate::spec::{ActionSpec, IndicatorSpec, LoadSpec, TargetSpec};
+use crate::units::Unit;
+
+/// One policy file, checked but not yet solved.
+pub(crate) struct PolicyFile {
+    pub(crate) path: PathBuf,
+    /// The target's name: the file's stem.
+    pub(crate) name: String,
+    /// Absent from a file that is only solved or replayed.
+    pub(crate) target: Option<TargetSpec>,
+    /// At least one.
+    pub(crate) indicators: Vec<IndicatorSpec>,
+    pub(crate) load: Option<LoadSpec>,
+    pub(crate) kind: &'static str,
+    pub(crate) model: Box<dyn Model>,
+    pub(crate) action: ActionSpec,
+    pub(crate) guards: Guards,
+    pub(crate) fleet: Option<Box<FleetSpec>>,
+    /// The line of each table and of each key of `[policy]`, for errors that are found later.
+    lines: Vec<(String, usize)>,
+}
+
+impl PolicyFile {
+    pub(crate) fn read(path: &Path) -> Result<Self, ConfigError> {
+        Self::parse(path, &read_text(path)?)
+    }
+
+    pub(crate) fn parse(path: &Path, text: &str) -> Result<Self, ConfigError> {
+        let document = Document { path, text };
+        let parsed = DeTable::parse(text).map_err(|error| document.syntax_error(&error))?;
+        let root = Table::root(&document, parsed.get_ref());
+        root.allow(&["mode", "target", "indicator", "load", "policy", "action", "guard", "fleet"])?;
+
+        let policy = root.section("policy")?;
+        let (kind, model) = kind::parse(&policy)?;
+        let target = root.optional("target", |field| target::parse(&field.table()?))?;
+        let indicators = indicator::parse_all(&root, &policy, &model.needs())?;
+        Ok(Self {
+            path: path.to_owned(),
+            name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            load: root.optional("load", |field| indicator::parse_load(&field.table()?))?,
+            action: action::parse(&root.section("action")?, target.as_ref())?,
+            guards: guard::parse(&root)?,
+            fleet: root.optional("fleet", |field| fleet::parse(&field.table()?).map(Box::new))?,
+            lines: root.key_lines().chain(policy.key_lines()).collect(),
+            target,
+            indicators,
+            kind,
+            model,
+        })
+    }
+
+    /// The target, if the file has all that the daemon needs to watch it.
+    pub(crate) fn watchable_target(&self) -> Result<&TargetSpec, ConfigError> {
+        let target = self.target.as_ref().ok_or_else(|| {
+            self.error("target", format!("missing; expected a [target] with {}", target::EXPECTED))
+        })?;
+        if self.action.renewal.is_none() && !self.guards.observe {
+            let expected = "expected `restart = [...]` or `signal = \"TERM\"`, as only a unit needs neither";
+            return Err(self.error("action", format!("nothing restarts this target; {expected}")));
+        }
+        let Needs { requests, in_flight, .. } = self.model.needs();
+        let load = self.load.as_ref();
+        for (key, is_needed, series) in [
+            ("counter", requests, load.and_then(|load| load.counter.as_ref())),
+            ("in_flight", in_flight, load.and_then(|load| load.in_flight.as_ref())),
+        ] {
+            if is_needed && series.is_none() {
+                let problem = format!("this policy needs a [load] with `url` and `{key}`");
+                return Err(self.error("policy.kind", problem));
+            }
+        }
+        Ok(target)
+    }
+
+    /// Solves the model. `found_limit` is the memory limit that applies where the file states none.
+    pub(crate) fn solve(
+        &self,
+        found_limit: Option<f64>,
+        progress: Progress<'_>,
+    ) -> Result<Arc<dyn Answer>, ConfigError> {
+        let setting = Setting { memory_limit: self.stated_memory_limit().or(found_limit), progress };
+        self.model
+            .solve(&setting)
+            .map_err(|error| self.error(&format!("policy.{}", error.key()), error.problem()))
+    }
+
+    /// Whether the model can be solved only once the target's own limit is known.
+    pub(crate) fn needs_found_limit(&self) -> bool {
+        self.model.needs().memory_limit && self.stated_memory_limit().is_none()
+    }
+
+    fn stated_memory_limit(&self) -> Option<f64> {
+        self.indicators.iter().find(|spec| spec.indicator.unit == Unit::Bytes)?.limit
+    }
+
+    /// An engine that enforces `answer` on this file's indicators.
+    pub(crate) fn engine(&self, answer: &dyn Answer, guards: Guards) -> Engine {
+        Engine::new(answer.policy(), self.indicators.iter().map(|spec| spec.indicator.clone()), guards)
+    }
+
+    /// An error at `key`, or at the nearest thing to it that the file has.
+    pub(crate) fn error(&self, key: &str, problem: impl Into<String>) -> ConfigError {
+        let line_of = |wanted: &str| self.lines.iter().find(|(key, _)| key == wanted).map(|(_, line)| *line);
+        let line = line_of(key).or_else(|| line_of(key.split('.').next()?));
+        ConfigError::at(&self.path, line.unwrap_or(1), key, problem)
+    }
+}
+
+#[cfg(test)]
+mod tests;

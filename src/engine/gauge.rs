@@ -1,0 +1,94 @@
+//! What the engine knows of one indicator.
+
+use super::Reading;
+use crate::estimate::{Forecast, Forecaster};
+use crate::units::{Level, Seconds, Unit};
+
+/// A number that grows as the target ages.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Indicator {
+    /// As reasons call it, such as `memory`.
+    pub name: String,
+    /// What it counts.
+    pub unit: Unit,
+    /// The usual time between its readings.
+    pub every: Seconds,
+}
+
+impl Indicator {
+    /// An indicator that is read `every` so often.
+    pub fn new(name: impl Into<String>, unit: Unit, every: Seconds) -> Self {
+        Self { name: name.into(), unit, every }
+    }
+}
+
+/// An indicator with its readings in this life and its forecast.
+#[derive(Debug)]
+pub(crate) struct Gauge {
+    pub(crate) indicator: Indicator,
+    /// The last reading of this life.
+    pub(crate) latest: Option<Reading>,
+    /// The target's age at `latest`.
+    pub(crate) read_at_age: Seconds,
+    /// Whether `latest` came with the sample that is being decided.
+    pub(crate) is_new: bool,
+    /// The value before `latest`.
+    pub(crate) previous: Option<f64>,
+    pub(crate) forecaster: Forecaster,
+}
+
+impl Gauge {
+    pub(super) fn new(indicator: Indicator) -> Self {
+        Self {
+            indicator,
+            latest: None,
+            read_at_age: Seconds::ZERO,
+            is_new: false,
+            previous: None,
+            forecaster: Forecaster::default(),
+        }
+    }
+
+    pub(super) fn begin_life(&mut self) {
+        (self.latest, self.previous, self.is_new) = (None, None, false);
+        self.forecaster.begin_life();
+    }
+
+    pub(super) fn take(&mut self, reading: Option<Reading>, age: Seconds, load: Option<f64>) {
+        let reading = reading.filter(|reading| reading.value.is_finite());
+        self.is_new = reading.is_some();
+        if let Some(reading) = reading {
+            self.previous = self.latest.replace(reading).map(|old| old.value);
+            self.read_at_age = age;
+            self.forecaster.push(age, reading.value, load);
+        }
+    }
+
+    /// The last reading, unless the indicator has since failed for too long to act on it.
+    pub(crate) fn current(&self, age: Seconds) -> Option<Reading> {
+        let trusted_for = (self.indicator.every * 3.0).max(Seconds::MINUTE);
+        self.latest.filter(|_| age - self.read_at_age <= trusted_for)
+    }
+
+    /// Where `level` lies on this indicator's scale, if it applies.
+    pub(crate) fn resolve(&self, level: Level) -> Option<f64> {
+        level.resolve(self.indicator.unit, self.latest?.limit)
+    }
+
+    pub(crate) fn forecast(&self) -> Forecast {
+        self.forecaster.forecast(self.latest.and_then(|reading| reading.limit))
+    }
+
+    /// `memory 1.4 GiB of 2 GiB`.
+    pub(crate) fn describe(&self) -> String {
+        let Indicator { name, unit, .. } = &self.indicator;
+        match self.latest {
+            Some(Reading { value, limit: Some(limit) }) => {
+                format!("{name} {} of {}", unit.of(value), unit.of(limit))
+            }
+            Some(Reading { value, limit: None }) => format!("{name} {}", unit.of(value)),
+            None => format!("{name} has no reading"),
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! The engine's events: lives, samples, actions and pauses.
+
+use serde::{Deserialize, Serialize};
+
+use super::guard::{Ledger, Pause};
+use super::policy::{Rule, Verdict, View};
+use super::{Decision, Ending, Gauge, Guards, Indicator, Load, Now, Outage, Outcome, Policy, Sample};
+use crate::units::Seconds;
+
+/// A process is still small in its first moments, whatever size it starts up to.
+const START_UP: Seconds = Seconds(2.0);
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Life {
+    /// On the steady clock.
+    pub(super) born: Seconds,
+    /// It follows a restart, and nothing shows yet whether that helped.
+    pub(super) on_trial: bool,
+    /// Samples in a row at which the policy saw nothing wrong.
+    pub(super) calm_samples: u32,
+}
+
+/// Decides when one target is restarted.
+pub struct Engine {
+    pub(super) rule: Box<dyn Rule>,
+    pub(super) gauges: Vec<Gauge>,
+    pub(super) guards: Guards,
+    pub(super) ledger: Ledger,
+    pub(super) life: Option<Life>,
+    pub(super) last_ending: Option<Ending>,
+    pub(super) is_acting: bool,
+    pub(super) queue_delay: Seconds,
+    /// The last load rate, which may be measured less often than the indicators.
+    load_rate: Option<f64>,
+}
+
+impl Engine {
+    /// An engine whose target has not started yet.
+    pub fn new(policy: Policy, indicators: impl IntoIterator<Item = Indicator>, guards: Guards) -> Self {
+        Self {
+            rule: policy.into_rule(),
+            gauges: indicators.into_iter().map(Gauge::new).collect(),
+            guards,
+            ledger: Ledger::default(),
+            life: None,
+            last_ending: None,
+            is_acting: false,
+            queue_delay: Seconds::ZERO,
+            load_rate: None,
+        }
+    }
+
+    /// A life begins, or is first seen when it is already `age` old.
+    pub fn start(&mut self, now: Now, age: Seconds) {
+        self.end(now, Ending::Unknown);
+        self.life = Some(Life {
+            born: now.steady - age,
+            on_trial: self.last_ending == Some(Ending::Restart),
+            calm_samples: 0,
+        });
+        self.gauges.iter_mut().for_each(Gauge::begin_life);
+        self.rule.begin_life();
+    }
+
+    /// The present life, if there is one, ends.
+    pub fn end(&mut self, now: Now, ending: Ending) {
+        if self.life.is_some() {
+            self.with_rule(now, Load::default(), |rule, view| rule.end_life(view, ending));
+            self.life = None;
+            self.last_ending = Some(ending);
+        }
+    }
+
+    /// Takes what was measured, and decides.
+    pub fn sample(&mut self, now: Now, sample: Sample<'_>) -> Decision {
+        let Some(age) = self.age(now) else { return Decision::Wait };
+        let usable = |number: Option<f64>| number.filter(|n| n.is_finite() && *n >= 0.0);
+        let load = Load {
+            rate: usable(sample.load.rate),
+            requests: usable(sample.load.requests),
+            in_flight: usable(sample.load.in_flight),
+        };
+        self.load_rate = load.rate.or(self.load_rate);
+        for (index, gauge) in self.gauges.iter_mut().enumerate() {
+            gauge.take(sample.readings.get(index).copied().flatten(), age, self.load_rate);
+        }
+        match self.with_rule(now, load, |rule, view| rule.observe(view)) {
+            Verdict::Restart { urgent } => {
+                self.note_alarm(now, age);
+                self.decide(now, urgent)
+            }
+            verdict => {
+                self.note_quiet(verdict, age);
+                Decision::Wait
+            }
+        }
+    }
+
+    /// An action begins on the engine's decision. It counts against the budget however it ends.
+    pub fn begin_action(&mut self, now: Now) {
+        self.ledger.spend(self.guards.max_restarts, now.steady);
+        self.is_acting = true;
+    }
+
+    /// An action begins at an operator's word, outside the budget.
+    pub fn begin_operator_action(&mut self) {
+        self.is_acting = true;
+    }
+
+    /// The action is over. The change of life that it caused is told apart from this.
+    pub fn finish_action(&mut self, now: Now, outcome: Outcome) {
+        self.is_acting = false;
+        match outcome {
+            Outcome::Done => return self.ledger.failures = 0,
+            Outcome::NoEffect => self.ledger.futile = self.ledger.futile.saturating_add(1),
+            Outcome::Failed => self.ledger.failures = self.ledger.failures.saturating_add(1),
+        }
+        self.ledger.back_off(self.every(), now.steady);
+    }
+
+    /// A whole restart on virtual time: it begins `now`, and the new life starts `outage` later.
+    pub fn restart(&mut self, now: Now, outage: Seconds) {
+        self.begin_action(now);
+        self.end(now, Ending::Restart);
+        let back = now.after(outage);
+        self.start(back, Seconds::ZERO);
+        self.finish_action(back, Outcome::Done);
+    }
+
+    /// Tells the policy what a restart or a crash really took.
+    pub fn learn_outage(&mut self, outage: Outage) {
+        self.rule.learn_outage(outage);
+    }
+
+    /// Tells the policy how long a restart may have to wait for its turn.
+    pub fn set_queue_delay(&mut self, delay: Seconds) {
+        self.queue_delay = delay;
+    }
+
+    /// Holds every restart back, for `duration` or until [`resume`](Self::resume).
+    pub fn pause(&mut self, now: Now, duration: Option<Seconds>) {
+        self.ledger.pause = Some(Pause { until: duration.map(|duration| now.steady + duration) });
+    }
+
+    /// Lifts a pause, ends a back-off, and tries again where restarts did not help.
+    pub fn resume(&mut self) {
+        (self.ledger.pause, self.ledger.failures) = (None, 0);
+        self.ledger.forget_futility();
+    }
+
+    /// How long the present life has run, if there is one.
+    pub fn age(&self, now: Now) -> Option<Seconds> {
+        self.life.map(|life| (now.steady - life.born).max(Seconds::ZERO))
+    }
+
+    /// The shortest usual time between readings.
+    pub(super) fn every(&self) -> Seconds {
+        self.gauges.iter().map(|gauge| gauge.indicator.every).reduce(Seconds::min).unwrap_or_default()
+    }
+
+    pub(super) fn view(&self, now: Now) -> View<'_> {
+        View {
+            now,
+            age: self.age(now).unwrap_or_default(),
+            gauges: &self.gauges,
+            load: Load::default(),
+            guards: &self.guards,
+            allowed_in: self.allowed_in(now),
+            queue_delay: self.queue_delay,
+        }
+    }
+
+    fn with_rule<T>(&mut self, now: Now, load: Load, call: impl FnOnce(&mut dyn Rule, &View<'_>) -> T) -> T {
+        let View { age, allowed_in, queue_delay, .. } = self.view(now);
+        let (gauges, guards) = (&self.gauges, &self.guards);
+        call(self.rule.as_mut(), &View { now, age, gauges, load, guards, allowed_in, queue_delay })
+    }
+
+    fn note_quiet(&mut self, verdict: Verdict, age: Seconds) {
+        let Some(life) = &mut self.life else { return };
+        if verdict != Verdict::Wait {
+            life.calm_samples = 0;
+        } else if !self.rule.follows_level() || self.gauges.iter().any(|gauge| gauge.is_new) {
+            life.calm_samples = life.calm_samples.saturating_add(1);
+            if life.calm_samples >= 3 || age >= START_UP {
+                life.on_trial = false;
+                self.ledger.forget_futility();
+            }
+        }
+    }
+
+    /// A restart did not help if the policy wants another before it was ever content.
+    fn note_alarm(&mut self, now: Now, age: Seconds) {
+        let can_judge = age >= self.guards.min_age && !self.is_acting && !self.is_settling();
+        let every = self.every();
+        let Some(life) = &mut self.life else { return };
+        life.calm_samples = 0;
+        if life.on_trial && can_judge && self.rule.follows_level() {
+            life.on_trial = false;
+            self.ledger.futile = self.ledger.futile.saturating_add(1);
+            self.ledger.back_off(every, now.steady);
+        }
+    }
+
+    /// Whether what the last action freed may still be draining away.
+    pub(super) fn is_settling(&self) -> bool {
+        let is_falling = |gauge: &Gauge| {
+            gauge.latest.is_some_and(|latest| gauge.previous.is_none_or(|before| latest.value < before))
+        };
+        self.life.is_some_and(|life| life.on_trial)
+            && self.rule.follows_level()
+            && self.gauges.iter().any(is_falling)
+    }
+}

@@ -1,0 +1,1 @@
+//! `inspection` at run time.

@@ -1,0 +1,1 @@
+//! `periodic` at run time.

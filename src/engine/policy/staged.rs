@@ -1,0 +1,1 @@
+//! `staged` at run time.

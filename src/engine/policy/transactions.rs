@@ -1,0 +1,1 @@
+//! `transactions` at run time.

@@ -1,0 +1,1 @@
+//! Lifetime laws from past lives.

@@ -1,0 +1,1 @@
+//! Stage transition rates from past lives.

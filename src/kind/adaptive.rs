@@ -1,0 +1,6 @@
+//! `adaptive`.
+
+use super::Kind;
+
+pub(super) const KIND: Kind =
+    Kind { name: "adaptive", keys: &[], parse: |table| Err(table.error("kind", "not supported")), fit: None };

@@ -1,0 +1,10 @@
+//! `inspection`.
+
+use super::Kind;
+
+pub(super) const KIND: Kind = Kind {
+    name: "inspection",
+    keys: &[],
+    parse: |table| Err(table.error("kind", "not supported")),
+    fit: None,
+};

@@ -1,0 +1,10 @@
+//! `transactions`.
+
+use super::Kind;
+
+pub(super) const KIND: Kind = Kind {
+    name: "transactions",
+    keys: &[],
+    parse: |table| Err(table.error("kind", "not supported")),
+    fit: None,
+};

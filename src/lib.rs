@@ -1,0 +1,32 @@
+//! Restarts ageing Linux services at the best moment.
+//!
+//! The library exports the layers that are pure: they touch no file, clock or thread, and take
+//! time as an argument.
+//!
+//! - [`units`]: sizes, durations, rates and levels.
+//! - [`solver`]: a model goes in, the best policy comes out.
+//! - [`estimate`]: a series goes in, a trend, forecast or fitted model comes out.
+//! - [`engine`]: one target's state machine, the same one that the daemon runs.
+#![allow(dead_code)]
+
+pub mod engine;
+pub mod estimate;
+pub mod solver;
+pub mod units;
+
+mod action;
+mod cli;
+mod config;
+mod kind;
+mod probe;
+mod report;
+mod spec;
+mod store;
+mod systemd;
+mod text;
+mod trace;
+
+pub use cli::main;
+
+#[cfg(test)]
+mod testing;

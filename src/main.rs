@@ -1,0 +1,5 @@
+//! The `rejuvd` command.
+
+fn main() -> std::process::ExitCode {
+    rejuvd::main()
+}

@@ -1,0 +1,3 @@
+//! Finds targets, and reads /proc, cgroups and endpoints.
+
+pub(crate) mod exposition;

@@ -1,0 +1,5 @@
+//! The history, in SQLite.
+
+mod record;
+
+pub(crate) use record::*;

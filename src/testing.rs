@@ -1,0 +1,16 @@
+//! What the unit tests share.
+
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::engine::Now;
+use crate::units::Seconds;
+
+/// Property tests try the same `cases` on every run.
+pub(crate) fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() }
+}
+
+/// Virtual time, counted from a Monday at 00:00 UTC.
+pub(crate) fn at(seconds: f64) -> Now {
+    Now::virtual_at(Seconds(seconds))
+}

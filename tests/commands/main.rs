@@ -1,0 +1,12 @@
+//! The commands that need no daemon, run through the real binary.
+
+mod analyze;
+mod check;
+mod fit;
+mod inspection;
+mod leak;
+mod periodic;
+mod replay;
+mod simulate;
+mod solve;
+mod transactions;

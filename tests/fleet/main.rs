@@ -1,0 +1,1 @@
+//! Fleet slots against real etcd.
