@@ -1,0 +1,69 @@
+//! `solve`: the best policy for a file's model.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
+use toml_edit::{DocumentMut, Item, TableLike};
+
+use super::output::{print, print_json, with_progress};
+use super::{Failure, Outcome};
+use crate::config::{self, ConfigError, PolicyFile};
+use crate::kind::Answer;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A policy file; it needs only [policy]
+    file: PathBuf,
+
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+
+    /// Print the file with the answer written in, so that it is followed and not solved again
+    #[arg(long, conflicts_with = "json")]
+    pin: bool,
+}
+
+pub(super) fn run(args: Args) -> Outcome {
+    let text = config::read_text(&args.file)?;
+    let file = PolicyFile::parse(&args.file, &text)?;
+    let answer = solve(&file)?;
+    if args.pin {
+        print(pinned(&file, &text, &*answer)?)
+    } else if args.json {
+        print_json(&json(&file, &*answer))
+    } else {
+        print(answer.text())
+    }
+}
+
+/// Solves a file by itself, with no target to ask for its limit.
+pub(super) fn solve(file: &PolicyFile) -> Outcome<Arc<dyn Answer>> {
+    Ok(with_progress("solving", |progress| file.solve(None, progress))?)
+}
+
+pub(super) fn json(file: &PolicyFile, answer: &dyn Answer) -> Map<String, Value> {
+    [("kind".to_owned(), file.kind.into())].into_iter().chain(answer.json()).collect()
+}
+
+fn pinned(file: &PolicyFile, text: &str, answer: &dyn Answer) -> Outcome<String> {
+    let (key, value) = answer.pin().ok_or_else(|| {
+        Failure::could_not(format_args!("this policy of kind {} has no answer to pin", file.kind))
+    })?;
+    edited(&file.path, text, |policy| {
+        // A key that is there already is the answer, in its author's own spelling.
+        if !policy.contains_key(key) {
+            policy.insert(key, Item::Value(value));
+        }
+        Ok(())
+    })
+}
+
+/// `text` with its `[policy]` changed, and its comments and layout kept.
+fn edited(path: &Path, text: &str, edit: impl FnOnce(&mut dyn TableLike) -> Outcome) -> Outcome<String> {
+    let mut document: DocumentMut = text.parse().map_err(|error| ConfigError::of_file(path, error))?;
+    let policy = document.entry("policy").or_insert_with(toml_edit::table).as_table_like_mut();
+    edit(policy.ok_or_else(|| ConfigError::of_file(path, "policy is not a table"))?)?;
+    Ok(document.to_string())
+}
