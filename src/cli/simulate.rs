@@ -16,7 +16,7 @@ const MOST_STANDARD_ERRORS: f64 = 4.0;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A policy file with a model; it needs only [policy]
+    /// A policy file with a model; it needs only `[policy]`
     file: PathBuf,
 
     /// The same seed gives the same figures

@@ -1,5 +1,8 @@
 //! `solve`: the best policy for a file's model.
 
+mod axis;
+mod sweep;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,10 +13,11 @@ use super::output::{print, print_json, with_progress};
 use super::{Failure, Outcome};
 use crate::config::{self, ConfigError, PolicyFile};
 use crate::kind::Answer;
+use axis::Axis;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A policy file; it needs only [policy]
+    /// A policy file; it needs only `[policy]`
     file: PathBuf,
 
     /// Print JSON
@@ -23,16 +27,23 @@ pub(super) struct Args {
     /// Print the file with the answer written in, so that it is followed and not solved again
     #[arg(long, conflicts_with = "json")]
     pin: bool,
+
+    /// Solve for each of these values of a key of `[policy]`: once for a table, twice for a map
+    #[arg(long, value_name = "KEY=A,B,…", conflicts_with = "pin")]
+    sweep: Vec<Axis>,
 }
 
 pub(super) fn run(args: Args) -> Outcome {
     let text = config::read_text(&args.file)?;
+    if !args.sweep.is_empty() {
+        return sweep::run(&args.file, &text, &args.sweep, args.json);
+    }
     let file = PolicyFile::parse(&args.file, &text)?;
     let answer = solve(&file)?;
     if args.pin {
         print(pinned(&file, &text, &*answer)?)
     } else if args.json {
-        print_json(&json(&file, &*answer))
+        print_json(&json(file.kind, &*answer))
     } else {
         print(answer.text())
     }
@@ -43,8 +54,8 @@ pub(super) fn solve(file: &PolicyFile) -> Outcome<Arc<dyn Answer>> {
     Ok(with_progress("solving", |progress| file.solve(None, progress))?)
 }
 
-pub(super) fn json(file: &PolicyFile, answer: &dyn Answer) -> Map<String, Value> {
-    [("kind".to_owned(), file.kind.into())].into_iter().chain(answer.json()).collect()
+fn json(kind: &str, answer: &dyn Answer) -> Map<String, Value> {
+    [("kind".to_owned(), kind.into())].into_iter().chain(answer.json()).collect()
 }
 
 fn pinned(file: &PolicyFile, text: &str, answer: &dyn Answer) -> Outcome<String> {
