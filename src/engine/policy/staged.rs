@@ -1,1 +1,0 @@
-//! `staged` at run time.
