@@ -1,1 +1,112 @@
-//! systemd, over D-Bus.
+//! Units, through systemd's D-Bus interface: where they run, how their lives end, and restarts.
+
+mod direct;
+mod job;
+mod lives;
+mod manager;
+mod state;
+mod watch;
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::{Rc, Weak};
+
+use tokio::sync::Mutex;
+
+pub(crate) use job::RestartError;
+pub(crate) use manager::BusError;
+use manager::Manager;
+pub(crate) use watch::UnitWatch;
+
+use crate::engine::Ending;
+use crate::spec::UnitSpec;
+use crate::units::Seconds;
+
+/// What has become of a unit.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum UnitEvent {
+    /// It comes again, with the same invocation, after `Unreachable` or when the main process changes.
+    Running(RunningUnit),
+    /// The life that `Running` announced is over.
+    Ended(Ending),
+    /// Why not, as in "it is stopped".
+    NotRunning(String),
+    /// Why systemd cannot be asked. The unit itself may be running still.
+    Unreachable(String),
+}
+
+/// One life of a unit.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct RunningUnit {
+    /// New at every start.
+    pub(crate) invocation: String,
+    /// From the root of the hierarchy.
+    pub(crate) cgroup: String,
+    pub(crate) main_pid: Option<u32>,
+    pub(crate) age: Seconds,
+}
+
+/// The host's service managers. A connection is made when needed, and shared while it is in use.
+#[derive(Default)]
+pub(crate) struct Systemd {
+    /// By user; the system's manager has none.
+    managers: RefCell<HashMap<Option<String>, Rc<Slot>>>,
+}
+
+/// Locked while connecting, so that many watches make one connection.
+type Slot = Mutex<Weak<Manager>>;
+
+impl Systemd {
+    pub(crate) fn new() -> Self {
+        Self::default()
+    }
+
+    /// Tells `on_event` how the unit stands, and then of every change. Needs a `LocalSet`.
+    pub(crate) fn watch(
+        self: &Rc<Self>,
+        unit: &UnitSpec,
+        on_event: impl Fn(UnitEvent) + 'static,
+    ) -> UnitWatch {
+        UnitWatch::start(Rc::clone(self), unit.clone(), Box::new(on_event))
+    }
+
+    /// A fresh look: `Running` or `NotRunning`.
+    pub(crate) async fn inspect(&self, unit: &UnitSpec) -> Result<UnitEvent, BusError> {
+        self.manager(unit.user.as_deref()).await?.inspect(&unit.name).await
+    }
+
+    /// Whether systemd has a definition of the unit, running or not.
+    pub(crate) async fn knows(&self, unit: &UnitSpec) -> Result<bool, BusError> {
+        let manager = self.manager(unit.user.as_deref()).await?;
+        Ok(manager.state(&manager.load(&unit.name).await?).await?.exists())
+    }
+
+    /// Restarts the unit if it is running, and waits for the job for as long as it takes.
+    pub(crate) async fn restart(&self, unit: &UnitSpec) -> Result<(), RestartError> {
+        job::restart(self, unit).await
+    }
+
+    /// The system's running services, by name.
+    pub(crate) async fn running_services(&self) -> Result<Vec<(String, RunningUnit)>, BusError> {
+        let manager = self.manager(None).await?;
+        let mut services = Vec::new();
+        for name in manager.running_service_names().await? {
+            if let UnitEvent::Running(running) = manager.inspect(&name).await? {
+                services.push((name, running));
+            }
+        }
+        services.sort_by(|(a, _), (b, _)| a.cmp(b));
+        Ok(services)
+    }
+
+    async fn manager(&self, user: Option<&str>) -> Result<Rc<Manager>, BusError> {
+        let slot = Rc::clone(self.managers.borrow_mut().entry(user.map(str::to_owned)).or_default());
+        let mut slot = slot.lock().await;
+        if let Some(manager) = slot.upgrade().filter(|manager| manager.is_connected()) {
+            return Ok(manager);
+        }
+        let manager = Rc::new(Manager::connect(user).await?);
+        *slot = Rc::downgrade(&manager);
+        Ok(manager)
+    }
+}
