@@ -1,1 +1,0 @@
-//! Stage transition rates from past lives.
