@@ -4,6 +4,9 @@ use super::Reading;
 use crate::estimate::{Forecast, Forecaster};
 use crate::units::{Level, Seconds, Unit};
 
+/// A smaller share than this is noise.
+const CLEAR_RISE: f64 = 0.01;
+
 /// A number that grows as the target ages.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -35,6 +38,8 @@ pub(crate) struct Gauge {
     pub(crate) is_new: bool,
     /// The value before `latest`.
     pub(crate) previous: Option<f64>,
+    /// The age and the value at the last new high of this life that was clearly over the one before.
+    last_rise: Option<(Seconds, f64)>,
     pub(crate) forecaster: Forecaster,
 }
 
@@ -46,12 +51,13 @@ impl Gauge {
             read_at_age: Seconds::ZERO,
             is_new: false,
             previous: None,
+            last_rise: None,
             forecaster: Forecaster::default(),
         }
     }
 
     pub(super) fn begin_life(&mut self) {
-        (self.latest, self.previous, self.is_new) = (None, None, false);
+        (self.latest, self.previous, self.last_rise, self.is_new) = (None, None, None, false);
         self.forecaster.begin_life();
     }
 
@@ -61,6 +67,9 @@ impl Gauge {
         if let Some(reading) = reading {
             self.previous = self.latest.replace(reading).map(|old| old.value);
             self.read_at_age = age;
+            if self.last_rise.is_none_or(|(_, high)| reading.value > high + high.abs() * CLEAR_RISE) {
+                self.last_rise = Some((age, reading.value));
+            }
             self.forecaster.push(age, reading.value, load);
         }
     }
@@ -69,6 +78,11 @@ impl Gauge {
     pub(crate) fn current(&self, age: Seconds) -> Option<Reading> {
         let trusted_for = (self.indicator.every * 3.0).max(Seconds::MINUTE);
         self.latest.filter(|_| age - self.read_at_age <= trusted_for)
+    }
+
+    /// Whether it has not risen for the last quarter of its life.
+    pub(super) fn has_levelled_off(&self) -> bool {
+        self.last_rise.is_none_or(|(age, _)| age <= self.read_at_age * 0.75)
     }
 
     /// Where `level` lies on this indicator's scale, if it applies.

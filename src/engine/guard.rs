@@ -57,7 +57,7 @@ pub struct Budget {
 }
 
 impl Budget {
-    /// A `count` that is not whole keeps its rate: 0.5 in an hour is 1 in two hours.
+    /// `count` is above zero. One that is not whole keeps its rate: 0.5 in an hour is 1 in two hours.
     pub fn new(count: f64, per: Seconds) -> Self {
         let whole = (count as u32).clamp(1, MOST_COUNTED_RESTARTS);
         Self { count: whole, per: per * (f64::from(whole) / count) }

@@ -17,6 +17,8 @@ pub(super) struct Life {
     pub(super) born: Seconds,
     /// It follows a restart, and nothing shows yet whether that helped.
     pub(super) on_trial: bool,
+    /// It passed that trial before `min_age`, when it may still have been starting up.
+    pub(super) passed_early: bool,
     /// Samples in a row at which the policy saw nothing wrong.
     pub(super) calm_samples: u32,
 }
@@ -57,7 +59,7 @@ impl Engine {
         self.life = Some(Life {
             born: now.steady - age,
             on_trial: self.last_ending == Some(Ending::Restart),
-            calm_samples: 0,
+            ..Life::default()
         });
         self.gauges.iter_mut().for_each(Gauge::begin_life);
         self.rule.begin_life();
@@ -184,29 +186,40 @@ impl Engine {
         } else if !self.rule.follows_level() || self.gauges.iter().any(|gauge| gauge.is_new) {
             life.calm_samples = life.calm_samples.saturating_add(1);
             if life.calm_samples >= 3 || age >= START_UP {
+                life.passed_early = (life.on_trial || life.passed_early) && age < self.guards.min_age;
                 life.on_trial = false;
-                self.ledger.forget_futility();
+                if !life.passed_early {
+                    self.ledger.forget_futility();
+                }
             }
         }
     }
 
-    /// A restart did not help if the policy wants another before it was ever content.
+    /// A restart did not help if the policy wants another before it was ever content, or was so
+    /// only while the target grew to the size at which it now stands.
     fn note_alarm(&mut self, now: Now, age: Seconds) {
-        let can_judge = age >= self.guards.min_age && !self.is_acting && !self.is_settling();
+        let can_judge = age >= self.guards.min_age && !self.is_acting && !self.is_settling(now);
         let every = self.every();
         let Some(life) = &mut self.life else { return };
         life.calm_samples = 0;
-        if life.on_trial && can_judge && self.rule.follows_level() {
-            life.on_trial = false;
+        if !can_judge || !(life.on_trial || life.passed_early) {
+            return;
+        }
+        let has_helped = life.passed_early && !self.gauges.iter().all(Gauge::has_levelled_off);
+        (life.on_trial, life.passed_early) = (false, false);
+        if has_helped || !self.rule.follows_level() {
+            self.ledger.forget_futility();
+        } else {
             self.ledger.futile = self.ledger.futile.saturating_add(1);
             self.ledger.back_off(every, now.steady);
         }
     }
 
     /// Whether what the last action freed may still be draining away.
-    pub(super) fn is_settling(&self) -> bool {
+    pub(super) fn is_settling(&self, now: Now) -> bool {
+        let age = self.age(now).unwrap_or_default();
         let is_falling = |gauge: &Gauge| {
-            gauge.latest.is_some_and(|latest| gauge.previous.is_none_or(|before| latest.value < before))
+            gauge.current(age).is_some_and(|latest| gauge.previous.is_none_or(|before| latest.value < before))
         };
         self.life.is_some_and(|life| life.on_trial)
             && self.rule.follows_level()

@@ -115,7 +115,7 @@ impl Engine {
             (Guard::Paused, format!("paused until {end}"))
         } else if self.min_age_wait(now).is_some() {
             (Guard::MinAge, format!("it is younger than min_age, {}", guards.min_age))
-        } else if self.is_settling() {
+        } else if self.is_settling(now) {
             (Guard::Settling, "the level is still settling after the last restart".into())
         } else if ledger.has_given_up() {
             let advice = "check the limit and the action, then resume the target";

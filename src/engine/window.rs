@@ -34,7 +34,7 @@ impl FromStr for Window {
     fn from_str(text: &str) -> Result<Self, WindowError> {
         let text = text.replace("..", "-").replace(['\u{2013}', '\u{2014}'], "-");
         let (days, hours) = text.split_at(text.find(|c: char| c.is_ascii_digit()).unwrap_or(text.len()));
-        let (days, hours) = (days.trim(), hours.trim());
+        let (days, hours) = (days.trim().trim_end_matches(','), hours.trim());
         if days.is_empty() && hours.is_empty() {
             return Err(WindowError("it is empty".into()));
         }
@@ -67,15 +67,18 @@ fn parse_hours(text: &str) -> Result<(i64, i64), WindowError> {
     let minutes = |time: &str| {
         let time = time.trim();
         time.split_once(':')
+            .filter(|(_, minute)| minute.len() == 2)
             .and_then(|(hour, minute)| Some((hour.parse::<u8>().ok()?, minute.parse::<u8>().ok()?)))
             .filter(|&(hour, minute)| (hour < 24 && minute < 60) || (hour, minute) == (24, 0))
             .map(|(hour, minute)| i64::from(hour) * 60 + i64::from(minute))
             .ok_or_else(|| WindowError(format!("{time:?} is not a time of day")))
     };
     let (opens, closes) = text.split_once('-').ok_or_else(|| WindowError("it has no closing time".into()))?;
-    let (opens, closes) = (minutes(opens)? % MINUTES_IN_A_DAY, minutes(closes)?);
+    let (opens, closes) = (minutes(opens)?, minutes(closes)?);
     match closes - opens {
-        0 => Err(WindowError("it closes as it opens".into())),
+        length if length == 0 || length == -MINUTES_IN_A_DAY => {
+            Err(WindowError("it closes as it opens".into()))
+        }
         ..0 => Ok((opens, closes + MINUTES_IN_A_DAY)),
         _ => Ok((opens, closes)),
     }
@@ -183,10 +186,27 @@ mod tests {
     }
 
     #[test]
+    fn f3_midnight_may_be_written_either_way() {
+        assert_eq!(next("Fri 24:00-02:00", "2026-01-09T12:00Z"), ("Fri 23:00".into(), "Sat 01:00".into()));
+        for evening in ["Fri 22:00-24:00", "Friday, 22:00 \u{2013} 0:00"] {
+            assert_eq!(next(evening, "2026-01-09T12:00Z"), ("Fri 21:00".into(), "Fri 23:00".into()));
+        }
+    }
+
+    #[test]
+    fn f3_a_weekly_window_that_has_just_closed_opens_a_week_later() {
+        let windows = Windows::new(vec!["Sun 02:00-03:00".parse().unwrap()], TimeZone::UTC);
+        let (opens, _) = windows.next("2026-01-11T03:00Z".parse().unwrap());
+        assert_eq!(opens.to_string(), "2026-01-18T02:00:00Z");
+    }
+
+    #[test]
     fn bad_windows_are_explained() {
         let refusal = |text: &str| text.parse::<Window>().unwrap_err().to_string();
         assert_eq!(refusal("Mon-Fry"), "\"Fry\" is not a day; did you mean \"Fri\"?");
         assert_eq!(refusal("22:00-25:00"), "\"25:00\" is not a time of day");
+        assert_eq!(refusal("22:3-23:00"), "\"22:3\" is not a time of day");
+        assert_eq!(refusal("24:00-00:00"), "it closes as it opens");
         assert_eq!(refusal("22:00"), "it has no closing time");
         assert_eq!(refusal("03:00-03:00"), "it closes as it opens");
     }
