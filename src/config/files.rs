@@ -1,8 +1,8 @@
-//! Finding policy files, reading them, and making sure that nobody else could have written them.
+//! Finding policy files, and reading them.
 
-use std::fs::{self, Metadata, OpenOptions};
+use std::fs::{self, OpenOptions};
 use std::io::{self, Read};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::OFlags;
@@ -49,15 +49,26 @@ pub(crate) fn read_text(path: &Path) -> Result<String, ConfigError> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     // A code page can only be guessed, and a wrong guess in a path or a hook would do harm.
     let is_guess = is_damaged || encoding == encoding_rs::WINDOWS_1252;
-    let is_doubtful = |line: &str| {
-        !line.split(" #").next().is_some_and(|code| code.is_ascii() || code.trim_start().starts_with('#'))
-    };
-    match text.lines().position(|line| is_guess && is_doubtful(line)) {
+    match text.lines().position(|line| is_guess && !without_comment(line).is_ascii()) {
         Some(index) => {
             Err(ConfigError::at(path, index + 1, "", "not valid UTF-8 or UTF-16; save the file as UTF-8"))
         }
         None => Ok(text),
     }
+}
+
+fn without_comment(line: &str) -> &str {
+    let (mut quote, mut is_escaped) = (None, false);
+    for (index, c) in line.char_indices() {
+        match (quote, c) {
+            (None, '#') => return &line[..index],
+            (None, '"' | '\'') => quote = Some(c),
+            (Some(open), _) if c == open && !is_escaped => quote = None,
+            _ => {}
+        }
+        is_escaped = quote == Some('"') && c == '\\' && !is_escaped;
+    }
+    line
 }
 
 fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
@@ -67,52 +78,4 @@ fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     file.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
-}
-
-/// Refuses a file that another user could change or replace, since its hooks run as we do.
-pub(crate) fn check_writers(path: &Path) -> Result<(), ConfigError> {
-    let unreadable = |error| ConfigError::of_file(path, format_args!("cannot read it: {error}"));
-    let mut to_check = vec![std::path::absolute(path).map_err(unreadable)?];
-    if !fs::metadata(path).map_err(unreadable)?.is_file() {
-        return Err(ConfigError::of_file(path, "not a regular file"));
-    }
-    // The path resolves, so the links end; the bound is for one that changes meanwhile.
-    for _ in 0..256 {
-        let Some(next) = to_check.pop() else { return Ok(()) };
-        for part in next.ancestors() {
-            let metadata = fs::symlink_metadata(part).map_err(unreadable)?;
-            if let Some(who) = other_writer(&metadata) {
-                let problem = format!(
-                    "refused: {} is writable by {who}, and its hooks would run as this user",
-                    part.display()
-                );
-                return Err(ConfigError::of_file(
-                    path,
-                    format_args!("{problem}; fix the owner or the permissions"),
-                ));
-            }
-            if metadata.is_symlink() {
-                let folder = fs::canonicalize(part.parent().unwrap_or(part)).map_err(unreadable)?;
-                to_check.push(folder.join(fs::read_link(part).map_err(unreadable)?));
-            }
-        }
-    }
-    Err(ConfigError::of_file(path, "too many symbolic links"))
-}
-
-fn other_writer(metadata: &Metadata) -> Option<String> {
-    let (user, group) = (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw());
-    if ![0, user].contains(&metadata.uid()) {
-        return Some(format!("its owner, user {}", metadata.uid()));
-    }
-    // In a sticky folder such as /tmp, others cannot replace what they do not own.
-    if metadata.is_symlink() || (metadata.is_dir() && metadata.mode() & 0o1000 != 0) {
-        None
-    } else if metadata.mode() & 0o002 != 0 {
-        Some("everyone".into())
-    } else if metadata.mode() & 0o020 != 0 && ![0, group].contains(&metadata.gid()) {
-        Some(format!("group {}", metadata.gid()))
-    } else {
-        None
-    }
 }

@@ -118,7 +118,13 @@ fn check_fit(specs: &[IndicatorSpec], policy: &Table<'_>, needs: &Needs) -> Resu
         return Err(policy.error("kind", "this kind needs an indicator that is a size, such as `memory`"));
     }
     let has_limit = |spec: &IndicatorSpec| spec.limit.is_some() || matches!(spec.source, Source::Kernel(_));
+    let counts = |spec: &IndicatorSpec| matches!(spec.source, Source::Kernel(Metric::Fds | Metric::Threads));
     let (key, problem) = match needs.level {
+        Some((key, Level::Amount(Amount { value: ..1.0, unit: Unit::Plain })))
+            if specs.iter().any(counts) =>
+        {
+            (key, "every process has more than that; expected a count, or a share such as \"80%\"")
+        }
         Some((key, Level::Share(_))) if !specs.iter().any(has_limit) => {
             (key, "a share needs a limit; give the indicator a `limit`")
         }

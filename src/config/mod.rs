@@ -10,6 +10,7 @@ mod indicator;
 pub(crate) mod random_time;
 mod table;
 mod target;
+mod writers;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -18,10 +19,11 @@ use toml::de::DeTable;
 
 pub(crate) use error::ConfigError;
 pub(crate) use field::Field;
-pub(crate) use files::{check_writers, list_policy_files, read_text};
+pub(crate) use files::{list_policy_files, read_text};
 use table::Document;
 pub(crate) use table::Table;
 pub(crate) use target::unit_name;
+pub(crate) use writers::check_writers;
 
 use crate::action::fleet::FleetSpec;
 use crate::engine::{Engine, Guards};

@@ -65,6 +65,10 @@ impl<'a> Table<'a> {
     /// Refuses any key but the `known` ones. Call it first, so that a typo is reported as one.
     pub(crate) fn allow(&self, known: &[&str]) -> Result<(), ConfigError> {
         let Some((key, offset)) = self.keys().find(|(key, _)| !known.contains(key)) else { return Ok(()) };
+        if key == "mode" {
+            let problem = "it belongs at the top of the file, before the first [table]";
+            return Err(self.document.error(offset, &self.path_of(key), problem));
+        }
         let nearest = suggestion(key, known.iter().copied());
         let stop = if nearest.is_empty() { "." } else { "" };
         let problem = format!("unknown key{nearest}{stop} Expected one of: {}", known.join(", "));
