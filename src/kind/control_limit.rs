@@ -29,7 +29,7 @@ pub(super) const KIND: Kind = Kind {
         "decisions",
     ],
     parse,
-    fit: None,
+    fit: Some(super::stages::fit::control_limit),
 };
 
 struct ControlLimit {

@@ -1,5 +1,6 @@
 //! `stages`: the stage to restart from, for the most availability.
 
+pub(super) mod fit;
 pub(super) mod ladder;
 pub(super) mod simulate;
 
@@ -29,7 +30,7 @@ pub(super) const KIND: Kind = Kind {
         "restart_from_stage",
     ],
     parse,
-    fit: None,
+    fit: Some(fit::stages),
 };
 
 struct Stages {
