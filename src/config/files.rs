@@ -47,6 +47,9 @@ pub(crate) fn read_text(path: &Path) -> Result<String, ConfigError> {
     let (encoding, mark) = sniff_encoding(&bytes);
     let (text, is_damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    if text.trim().is_empty() {
+        return Err(ConfigError::of_file(path, "it is empty; expected a [target] or a [policy]"));
+    }
     // A code page can only be guessed, and a wrong guess in a path or a hook would do harm.
     let is_guess = is_damaged || encoding == encoding_rs::WINDOWS_1252;
     match text.lines().position(|line| is_guess && !without_comment(line).is_ascii()) {

@@ -24,10 +24,14 @@ impl Document<'_> {
 
     pub(super) fn syntax_error(&self, error: &toml::de::Error) -> ConfigError {
         let line = self.line_at(error.span().map_or(0, |span| span.start));
-        let source = self.text.lines().nth(line - 1).unwrap_or_default().trim();
+        let source = self.text.lines().nth(line - 1).unwrap_or_default().trim_ascii();
         let (key, value) = source.split_once('=').map_or(("", ""), |(key, value)| (key.trim(), value.trim()));
         let hint = if source.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) {
             "; write plain quotes, not typographic ones"
+        } else if source.contains(['\u{a0}', '\u{200b}', '\u{202f}', '\u{3000}', '\u{feff}']) {
+            "; the line holds a no-break or invisible space, so type it again"
+        } else if source.starts_with("```") {
+            "; remove the Markdown fence"
         } else if value.starts_with(char::is_alphanumeric) && value.contains(|c: char| !c.is_ascii_digit()) {
             "; a text, or a value with a unit, goes in quotes"
         } else {

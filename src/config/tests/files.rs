@@ -79,7 +79,7 @@ fn a_named_pipe_blocks_nothing() {
     let (folder, _) = saved("");
     let pipe = folder.path().join("pipe.toml");
     rustix::fs::mkfifoat(rustix::fs::CWD, &pipe, 0o600.into()).unwrap();
-    assert_eq!(crate::config::read_text(&pipe), Ok(String::new()));
+    assert!(crate::config::read_text(&pipe).unwrap_err().to_string().contains("it is empty"));
     assert!(objection(&pipe).ends_with("not a regular file"));
 }
 

@@ -153,6 +153,7 @@ fn broken_toml_is_shown_with_its_likely_cause() {
         ("limit = 2GiB", "goes in quotes"),
         ("limit = \u{201c}2GiB\u{201d}", "plain quotes"),
         ("limit = \"2G", "not valid TOML"),
+        ("limit =\u{a0}\"2G\"", "no-break or invisible space"),
     ];
     assert_refused("[indicator]", &cases);
     assert_refused("[indicator]\nlimit = \"1G\"", &[("limit = \"2G\"", "duplicate key")]);
