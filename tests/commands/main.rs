@@ -4,6 +4,7 @@ mod analyze;
 mod check;
 mod fit;
 mod inspection;
+mod invoke;
 mod leak;
 mod periodic;
 mod replay;

@@ -24,7 +24,7 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
 
-    /// Print the file with the answer written in, so that it is followed and not solved again
+    /// Print the file with the answer written in, so that a change to the model cannot move it
     #[arg(long, conflicts_with = "json")]
     pin: bool,
 
