@@ -1,8 +1,46 @@
-//! `report`.
+//! `report`: the history as one HTML page.
+
+use std::fs;
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::output::print;
+use super::{Failure, Outcome, StateDir};
+use crate::report::html::{Indicator, Report, Target};
+use crate::store::{History, HistoryError};
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// One target [default: all of them]
+    name: Option<String>,
 
-pub(super) fn run(_args: Args, _state_dir: &super::StateDir) -> super::Outcome {
-    Err(super::Failure::could_not("not supported"))
+    /// Write the page to this file [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub(super) fn run(args: Args, state_dir: &StateDir) -> Outcome {
+    let history = History::open(&state_dir.path()?)?;
+    let mut report = Report::new(TimeZone::system());
+    for name in args.name.map_or_else(|| history.names(), |name| Ok(vec![name]))? {
+        report.add(&read(&history, &name)?);
+    }
+    let page = report.page(&rustix::system::uname().nodename().to_string_lossy(), Timestamp::now());
+    match args.output.filter(|path| path.as_os_str() != "-") {
+        None => print(page),
+        Some(path) => fs::write(&path, page)
+            .map_err(|error| Failure::could_not(format_args!("cannot write {}: {error}", path.display()))),
+    }
+}
+
+fn read(history: &History, name: &str) -> Result<Target, HistoryError> {
+    let past = history.past(name)?;
+    let mut indicators = Vec::new();
+    for (name, unit) in past.description.iter().flat_map(|about| &about.indicators) {
+        let lives = past.lives.iter().map(|life| history.points(life, name)).collect::<Result<_, _>>()?;
+        indicators.push(Indicator { name: name.clone(), unit: *unit, lives });
+    }
+    Ok(Target { loads: history.loads(&past)?, past, indicators })
 }

@@ -1,5 +1,6 @@
 //! Tables, plots and the HTML page.
 
+pub(crate) mod events;
 pub(crate) mod html;
 pub(crate) mod plot;
 pub(crate) mod table;
