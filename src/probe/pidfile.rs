@@ -1,0 +1,109 @@
+//! Reads a pidfile without being fooled by it.
+
+use std::fs::{self, Metadata, OpenOptions};
+use std::io::{self, Read};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::Path;
+
+use rustix::fs::OFlags;
+
+use super::process::ProcessId;
+use super::{Roots, procfs, read_text};
+use crate::text::{one_line_of_bytes, shortened};
+use crate::units::Seconds;
+
+/// Only the first line counts; PostgreSQL, for one, writes more.
+const LONGEST_LINE: u64 = 64;
+/// File times and start times are both coarse.
+const CLOCK_SLACK: Seconds = Seconds(1.0);
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum PidfileError {
+    #[error("does not exist")]
+    Absent,
+    #[error("cannot be read: {0}")]
+    Unreadable(io::Error),
+    #[error("is not a regular file")]
+    NotAFile,
+    #[error("is empty")]
+    Empty,
+    #[error("holds \"{0}\", which is not the PID of a service")]
+    NotAPid(String),
+    #[error("names PID {0}, which is not running")]
+    NotRunning(u32),
+    #[error("names PID {0}, which is rejuvd itself")]
+    Ourselves(u32),
+    #[error("is stale: PID {0} started after the file was written, so it is another process")]
+    Stale(u32),
+    #[error("is refused: {who} can write it, and could not signal PID {pid}")]
+    Untrusted { who: String, pid: u32 },
+}
+
+/// The process that the file names. One that is `known` to be the target cannot be stale, whatever
+/// has happened to the clock since.
+pub(crate) fn read(roots: &Roots, path: &Path, known: Option<ProcessId>) -> Result<ProcessId, PidfileError> {
+    let (bytes, metadata) = read_head(path)?;
+    let pid = parse(&bytes)?;
+    if pid == std::process::id() {
+        return Err(PidfileError::Ourselves(pid));
+    }
+    let id = ProcessId::of(roots, pid).ok_or(PidfileError::NotRunning(pid))?;
+    // A time in the future, after the clock was set back, proves nothing either way.
+    let file_age = metadata.modified().ok().and_then(|written| written.elapsed().ok()).unwrap_or_default();
+    if known != Some(id) && Seconds::from(file_age) > id.age() + CLOCK_SLACK {
+        return Err(PidfileError::Stale(pid));
+    }
+    let status = read_text(&roots.process_dir(pid).join("status")).unwrap_or_default();
+    // A thread has a folder in /proc too.
+    let users = procfs::signalling_users(&status).filter(|_| procfs::number(&status, "Tgid:") == Some(pid.into()));
+    let users = users.ok_or(PidfileError::NotRunning(pid))?;
+    match stranger(path, &metadata, users, procfs::number(&status, "Gid:")) {
+        Some(who) => Err(PidfileError::Untrusted { who, pid }),
+        None => Ok(id),
+    }
+}
+
+fn read_head(path: &Path) -> Result<(Vec<u8>, Metadata), PidfileError> {
+    let unreadable = |error: io::Error| match error.kind() {
+        io::ErrorKind::NotFound => PidfileError::Absent,
+        _ => PidfileError::Unreadable(error),
+    };
+    // Merely opening a device can set it off, and opening a pipe waits for a writer.
+    if !fs::metadata(path).map_err(unreadable)?.is_file() {
+        return Err(PidfileError::NotAFile);
+    }
+    let flags = (OFlags::NONBLOCK | OFlags::NOCTTY).bits() as i32;
+    let file = OpenOptions::new().read(true).custom_flags(flags).open(path).map_err(unreadable)?;
+    let metadata = file.metadata().map_err(unreadable)?;
+    let mut bytes = Vec::with_capacity(LONGEST_LINE as usize);
+    file.take(LONGEST_LINE).read_to_end(&mut bytes).map_err(unreadable)?;
+    Ok((bytes, metadata))
+}
+
+pub(crate) fn parse(bytes: &[u8]) -> Result<u32, PidfileError> {
+    let text = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).trim_ascii_start();
+    let line = text.split(|byte| *byte == b'\n').next().unwrap_or_default().trim_ascii();
+    match std::str::from_utf8(line).ok().and_then(|line| line.parse::<i32>().ok()) {
+        // To `kill`, 0 and -1 mean many processes, and 1 is init.
+        Some(pid @ 2..) => Ok(pid.unsigned_abs()),
+        _ if line.is_empty() => Err(PidfileError::Empty),
+        // A link may lead to a secret, so only what looks like a number is shown.
+        Some(_) => Err(PidfileError::NotAPid(shortened(&one_line_of_bytes(line), 20).into_owned())),
+        None => Err(PidfileError::NotAPid("…".into())),
+    }
+}
+
+/// Somebody who could choose what the file says, and could not signal a process of `users`.
+fn stranger(path: &Path, file: &Metadata, users: [u32; 2], group: Option<u64>) -> Option<String> {
+    if file.mode() & 0o002 != 0 {
+        return Some("everyone".into());
+    }
+    if file.mode() & 0o020 != 0 && file.gid() != 0 && group != Some(file.gid().into()) {
+        return Some(format!("group {}", file.gid()));
+    }
+    // Whoever owns a link on the way chooses the file.
+    let links = path.ancestors().filter_map(|part| fs::symlink_metadata(part).ok()).filter(Metadata::is_symlink);
+    (links.map(|link| link.uid()).chain([file.uid()]))
+        .find(|owner| *owner != 0 && !users.contains(owner))
+        .map(|owner| format!("user {owner}"))
+}

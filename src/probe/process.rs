@@ -1,0 +1,171 @@
+//! One process: who it is, whether it lives, and what it uses.
+
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+
+use rustix::time::{ClockId, clock_gettime};
+use serde::{Deserialize, Serialize};
+
+use super::kept::Kept;
+use super::procfs::{self, Stat, Statm};
+use super::{Probe, ProbeError, Roots, read_item};
+use crate::units::Seconds;
+
+/// `status` costs ten times what `statm` does, so it is read this seldom while nothing hints at a change.
+const SAMPLES_PER_STATUS: u8 = 60;
+
+/// Names one process within one boot, which a PID alone does not.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct ProcessId {
+    pub(crate) start_ticks: u64,
+    pub(crate) pid: u32,
+}
+
+pub(super) fn read_stat(roots: &Roots, pid: u32) -> Result<Stat, ProbeError> {
+    read_item(&roots.process_dir(pid).join("stat"), "start time", Stat::parse)
+}
+
+pub(super) fn ticks_to_seconds(ticks: u64) -> Seconds {
+    Seconds(ticks as f64 / rustix::param::clock_ticks_per_second() as f64)
+}
+
+/// The clock on which processes' start times are given.
+pub(super) fn time_since_boot() -> Seconds {
+    let now = clock_gettime(ClockId::Boottime);
+    Seconds(now.tv_sec as f64 + now.tv_nsec as f64 * 1e-9)
+}
+
+impl ProcessId {
+    /// The live process that has `pid` now, unless it belongs to the kernel.
+    pub(crate) fn of(roots: &Roots, pid: u32) -> Option<Self> {
+        let stat = read_stat(roots, pid).ok().filter(|stat| !stat.is_dead() && !stat.is_kernel_thread)?;
+        Some(Self { start_ticks: stat.start_ticks, pid })
+    }
+
+    pub(super) fn stat(self, roots: &Roots) -> Result<Stat, ProbeError> {
+        let stat = read_stat(roots, self.pid)?;
+        if stat.start_ticks == self.start_ticks && !stat.is_dead() { Ok(stat) } else { Err(ProbeError::Ending) }
+    }
+
+    /// A process that cannot be read, as when descriptors run out, is not thereby dead.
+    pub(crate) fn has_ended(self, roots: &Roots) -> bool {
+        self.stat(roots).is_err_and(|error| error.is_gone())
+    }
+
+    pub(crate) fn age(self) -> Seconds {
+        (time_since_boot() - ticks_to_seconds(self.start_ticks)).max(Seconds::ZERO)
+    }
+}
+
+/// In bytes.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Usage {
+    pub(super) anonymous: f64,
+    pub(super) shared_memory: f64,
+    pub(super) swap: f64,
+    pub(super) resident: f64,
+    pub(super) address_space: f64,
+    pub(super) data: f64,
+}
+
+impl Usage {
+    /// What a leak grows.
+    pub(super) fn memory(&self) -> f64 {
+        self.anonymous + self.shared_memory + self.swap
+    }
+}
+
+pub(super) struct Process {
+    pub(super) id: ProcessId,
+    /// As of the last [`refresh`](Self::refresh) that succeeded.
+    pub(super) usage: Usage,
+    /// It stays bound to this process, even if the PID is given out again.
+    statm_file: Option<Kept>,
+    statm: Statm,
+    status_due_in: u8,
+    /// The thread to read through, once the main one has exited.
+    thread: Option<u32>,
+}
+
+impl Process {
+    pub(super) fn new(id: ProcessId) -> Self {
+        Self { id, usage: Usage::default(), statm_file: None, statm: Statm::default(), status_due_in: 0, thread: None }
+    }
+
+    pub(super) fn dir(&self, roots: &Roots) -> PathBuf {
+        let dir = roots.process_dir(self.id.pid);
+        match self.thread {
+            Some(thread) => dir.join(format!("task/{thread}")),
+            None => dir,
+        }
+    }
+
+    pub(super) fn refresh(&mut self, probe: &Probe) -> Result<(), ProbeError> {
+        let statm = match self.statm_file.as_ref().and_then(|kept| read_statm(&kept.0)) {
+            Some(statm) => statm,
+            None => self.reopen(&probe.roots)?,
+        };
+        // `statm` lumps shared memory with files and leaves swap out.
+        let may_have_swapped = statm != self.statm && (self.usage.swap > 0.0 || probe.host.memory().swap_used > 0.0);
+        if self.status_due_in == 0 || statm.shared != self.statm.shared || may_have_swapped {
+            (self.usage.shared_memory, self.usage.swap) =
+                read_item(&self.dir(&probe.roots).join("status"), "VmSwap", |status| {
+                    let shared_memory = procfs::kilobytes(status, "RssShmem:").unwrap_or(0);
+                    Some((shared_memory as f64, procfs::kilobytes(status, "VmSwap:")? as f64))
+                })?;
+            self.status_due_in = SAMPLES_PER_STATUS;
+        }
+        self.status_due_in -= 1;
+        self.statm = statm;
+        let bytes = |pages: u64| pages as f64 * rustix::param::page_size() as f64;
+        self.usage = Usage {
+            anonymous: bytes(statm.resident.saturating_sub(statm.shared)),
+            resident: bytes(statm.resident),
+            address_space: bytes(statm.size),
+            data: bytes(statm.data),
+            ..self.usage
+        };
+        Ok(())
+    }
+
+    fn reopen(&mut self, roots: &Roots) -> Result<Statm, ProbeError> {
+        (self.statm_file, self.thread) = (None, None);
+        if self.id.stat(roots)?.state == 'Z' {
+            self.thread = Some(self.other_thread(roots).ok_or(ProbeError::Ending)?);
+        }
+        let path = self.dir(roots).join("statm");
+        let file = File::open(&path).map_err(|source| ProbeError::unreadable(path, source))?;
+        let statm = read_statm(&file).ok_or(ProbeError::Ending)?;
+        self.statm_file = Kept::keep(file);
+        if self.statm_file.is_some() {
+            // The PID may have changed hands between the check and the opening.
+            self.id.stat(roots).inspect_err(|_| self.statm_file = None)?;
+        }
+        Ok(statm)
+    }
+
+    fn other_thread(&self, roots: &Roots) -> Option<u32> {
+        fs::read_dir(roots.process_dir(self.id.pid).join("task"))
+            .ok()?
+            .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok())
+            .find(|thread| *thread != self.id.pid)
+    }
+
+    pub(super) fn descriptors(&self, roots: &Roots) -> Result<f64, ProbeError> {
+        let path = self.dir(roots).join("fd");
+        // From Linux 6.2 on the folder's size is the count, which saves listing it.
+        let count = fs::metadata(&path).and_then(|metadata| match metadata.len() {
+            0 => Ok(fs::read_dir(&path)?.count() as u64),
+            count => Ok(count),
+        });
+        count.map(|count| count as f64).map_err(|source| ProbeError::unreadable(path, source))
+    }
+}
+
+/// `None` too for a process with no memory left, whose file holds only zeros.
+fn read_statm(file: &File) -> Option<Statm> {
+    let mut buffer = [0; 160];
+    let length = file.read_at(&mut buffer, 0).ok()?;
+    Statm::parse(std::str::from_utf8(&buffer[..length]).ok()?).filter(|statm| statm.size > 0)
+}
