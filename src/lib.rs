@@ -17,6 +17,7 @@ pub mod units;
 mod action;
 mod cli;
 mod config;
+mod daemon;
 mod kind;
 mod probe;
 mod report;

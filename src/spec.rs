@@ -23,6 +23,25 @@ pub(crate) enum TargetSpec {
     Host,
 }
 
+impl TargetSpec {
+    /// The keys of `[target]`, a line each.
+    pub(crate) fn written(&self) -> String {
+        let line = |key: &str, text: &str| format!("{key} = {}\n", toml_edit::Value::from(text));
+        match self {
+            Self::Pidfile(path) => {
+                line("pidfile", &std::path::absolute(path).as_ref().unwrap_or(path).to_string_lossy())
+            }
+            Self::Unit(UnitSpec { name, user }) => {
+                line("unit", name) + &user.as_ref().map_or_else(String::new, |user| line("user", user))
+            }
+            Self::Process(name) => line("process", name),
+            Self::Cmdline(pattern) => line("cmdline", pattern),
+            Self::Cgroup(path) => line("cgroup", path),
+            Self::Host => "host = true\n".into(),
+        }
+    }
+}
+
 impl fmt::Display for TargetSpec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -25,6 +25,11 @@ pub(crate) fn by_name(name: &str) -> Option<Signal> {
     SIGNALS.iter().find(|(known, _)| *known == name).map(|(_, signal)| *signal)
 }
 
+/// Whether it usually ends a process, where the others make it reload.
+pub(crate) fn is_ending(name: &str) -> bool {
+    matches!(name, "TERM" | "INT" | "QUIT" | "KILL" | "ABRT")
+}
+
 /// Sends `signal` to that very process, or fails with "no such process".
 pub(crate) fn send(roots: &Roots, id: ProcessId, signal: Signal) -> io::Result<()> {
     let pid = i32::try_from(id.pid).ok().filter(|pid| *pid > 1).and_then(Pid::from_raw).ok_or(Errno::SRCH)?;

@@ -8,6 +8,7 @@ mod failure;
 mod fit;
 mod history;
 mod init;
+mod interruption;
 mod manual;
 mod output;
 mod replay;
@@ -24,6 +25,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::action::hook::RUNNER_COMMAND;
+use crate::action::runner;
 use failure::{Failure, Outcome};
 use state_dir::StateDir;
 
@@ -74,6 +77,9 @@ enum Command {
     /// Write the man pages and shell completions
     #[command(hide = true)]
     Manual(manual::Args),
+    /// Run one hook on the daemon's behalf
+    #[command(name = RUNNER_COMMAND, hide = true)]
+    RunHook,
 }
 
 /// Runs the `rejuvd` command line.
@@ -96,6 +102,7 @@ pub fn main() -> ExitCode {
         Command::History(args) => history::run(args, &state_dir),
         Command::Report(args) => report::run(args, &state_dir),
         Command::Control(command) => control::run(command, &state_dir),
+        Command::RunHook => runner::main().map_err(Failure::could_not),
         Command::Manual(args) => manual::run(args),
     })
 }

@@ -77,9 +77,6 @@ impl Listing {
             .filter_map(|pid| Some((pid, read_stat(roots, pid).ok()?)))
             .filter(|(_, stat)| !stat.is_dead() && !stat.is_kernel_thread)
             .collect();
-        // sysinfo raises the limit on descriptors, and would keep one for each process.
-        super::kept::descriptor_limit_at_start();
-        let _ = sysinfo::set_open_files_limit(0);
         let Ok(mut system) = System::new() else { return Self(HashMap::new()) };
         let basics = ProcessRefreshKind::nothing().without_tasks().with_exe(UpdateKind::Always);
         // A process in state D may hold the lock that its command line is read under.
@@ -115,15 +112,23 @@ impl Listing {
         sorted(matches.values().copied().filter(|process| !is_worker(process)))
     }
 
-    /// Every program with its forked workers taken as one, oldest first.
-    pub(crate) fn programs(&self) -> Vec<Match> {
-        let is_worker = |process: &Listed| {
-            (self.0.get(&process.parent)).is_some_and(|parent| {
-                parent.executable == process.executable && parent.command_line == process.command_line
-            })
+    /// Every program with the workers that it has forked, oldest first.
+    pub(crate) fn programs(&self) -> Vec<(Match, Vec<ProcessId>)> {
+        let (mut leaders, mut workers) = (Vec::new(), HashMap::<u32, Vec<ProcessId>>::new());
+        for process in self.0.values().filter(|process| process.id.pid > 1 && process.id.pid != std::process::id()) {
+            let is_twin = |other: &&Listed| {
+                other.id.pid > 1 && other.executable == process.executable && other.command_line == process.command_line
+            };
+            match self.ancestors(process).take_while(is_twin).last() {
+                Some(leader) => workers.entry(leader.id.pid).or_default().push(process.id),
+                None => leaders.push(process),
+            }
+        }
+        let with_workers = |leader: Match| {
+            let workers = workers.remove(&leader.id.pid).unwrap_or_default();
+            (leader, workers)
         };
-        let own = std::process::id();
-        sorted(self.0.values().filter(|process| process.id.pid != own && process.id.pid > 1 && !is_worker(process)))
+        sorted(leaders.into_iter()).into_iter().map(with_workers).collect()
     }
 
     pub(crate) fn all(&self) -> Vec<Match> {

@@ -28,6 +28,8 @@ pub(crate) enum Identity {
 pub(crate) enum Scope {
     /// The main process and its descendants.
     Tree,
+    /// The main process and just these others.
+    Group(Vec<ProcessId>),
     Cgroup(Cgroup),
     Host,
 }

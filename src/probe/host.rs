@@ -52,6 +52,11 @@ impl Host {
 }
 
 impl Probe {
+    /// In bytes, or zero if it cannot be read.
+    pub(crate) fn host_memory_total(&self) -> f64 {
+        self.host.memory().total
+    }
+
     pub(super) fn read_host(&self, metric: Metric) -> Result<f64, ProbeError> {
         let (proc, memory) = (&self.roots.proc, self.host.memory());
         match metric {

@@ -119,6 +119,7 @@ impl Meter {
         if std::mem::replace(&mut self.generation, generation) != generation {
             match (&self.found.scope, self.found.main) {
                 (Scope::Cgroup(cgroup), _) => self.set_members(cgroup.processes(&probe.roots)),
+                (Scope::Group(members), _) => self.set_members(members.clone()),
                 (_, Some(main)) => self.set_members(census.descendants(main)),
                 _ => {}
             }
@@ -191,7 +192,7 @@ impl Meter {
                 None => self.refresh_processes(probe).ok()?,
                 time => return time,
             },
-            Scope::Tree => {}
+            Scope::Tree | Scope::Group(_) => {}
         }
         let ticks = self.process_ids().filter_map(|id| id.stat(&probe.roots).ok()).map(|stat| stat.cpu_ticks);
         ticks.reduce(u64::saturating_add).map(ticks_to_seconds)

@@ -83,7 +83,7 @@ impl ProbeError {
     }
 
     /// Whether the process or cgroup that the file described is no more.
-    fn is_gone(&self) -> bool {
+    pub(crate) fn is_gone(&self) -> bool {
         use rustix::io::Errno;
         match self {
             Self::Unreadable { source, .. } => {

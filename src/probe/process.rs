@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
+use rustix::process::{Pid, PidfdFlags, pidfd_open};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
@@ -51,6 +52,12 @@ impl ProcessId {
     /// A process that cannot be read, as when descriptors run out, is not thereby dead.
     pub(crate) fn has_ended(self, roots: &Roots) -> bool {
         self.stat(roots).is_err_and(|error| error.is_gone())
+    }
+
+    /// A descriptor that becomes readable when the process exits, if there is one to spare.
+    pub(crate) fn exit_descriptor(self) -> Option<Kept> {
+        let pid = Pid::from_raw(i32::try_from(self.pid).ok()?)?;
+        Kept::keep_if_spare(pidfd_open(pid, PidfdFlags::empty()).ok()?.into())
     }
 
     pub(crate) fn age(self) -> Seconds {

@@ -1,0 +1,93 @@
+//! `check`: what the daemon would make of some policies, here and now.
+
+mod finding;
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::output::{print, print_json, remark, terminal_width};
+use super::run::POLICY_FOLDER;
+use super::{Failure, Outcome};
+use crate::config::list_policy_files;
+use crate::daemon::locate::Locator;
+use crate::daemon::policies::name_clashes;
+use crate::daemon::task::block_on;
+use crate::probe::Probe;
+use crate::report::words::{Fields, level};
+use crate::text::{counted, one_line, shortened};
+use finding::Finding;
+
+const SHOWN_PROCESSES: usize = 8;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Policy files, or folders of *.toml
+    #[arg(value_name = "PATH", default_value = POLICY_FOLDER)]
+    paths: Vec<PathBuf>,
+
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: Args) -> Outcome {
+    let (mut files, mut errors) = (Vec::new(), Vec::new());
+    for path in &args.paths {
+        match list_policy_files(path) {
+            Ok(listed) if listed.is_empty() => remark(format_args!("{} holds no *.toml files", path.display())),
+            Ok(listed) => files.extend(listed),
+            Err(error) => errors.push((path.clone(), error)),
+        }
+    }
+    errors.extend(name_clashes(&mut files));
+    let mut findings = Vec::new();
+    block_on(async {
+        let probe = Probe::default();
+        let locator = Locator::new(probe.roots.clone());
+        for path in files {
+            match Finding::of(&path, &probe, &locator).await {
+                Ok(finding) => findings.push(finding),
+                Err(error) => errors.push((path, error)),
+            }
+        }
+    })
+    .map_err(Failure::could_not)?;
+
+    let printed = if args.json {
+        let errors = errors.iter().map(|(path, error)| json!({ "file": path.to_string_lossy(), "error": error.to_string() }));
+        print_json(&json!({ "targets": findings, "errors": errors.collect::<Vec<_>>() }))
+    } else {
+        print(findings.iter().map(text).collect::<Vec<_>>().join("\n"))
+    };
+    errors.iter().for_each(|(_, error)| remark(error));
+    match errors.len() {
+        0 => printed,
+        bad => Err(Failure::bad_input(format_args!("{} refused, {} valid", counted(bad, "policy file"), findings.len()))),
+    }
+}
+
+fn text(finding: &Finding) -> String {
+    let mut fields = Fields::default();
+    fields.add("target", &finding.target);
+    for (index, process) in finding.processes.iter().take(SHOWN_PROCESSES).enumerate() {
+        let command_line = shortened(&process.command_line, terminal_width().saturating_sub(45).max(30));
+        fields.add(if index == 0 { "matches" } else { "" }, format_args!("PID {} {}: {command_line}", process.pid, process.name));
+    }
+    if let more @ 1.. = finding.processes.len().saturating_sub(SHOWN_PROCESSES) {
+        fields.add("", format_args!("and {more} more"));
+    }
+    for reading in &finding.readings {
+        match (reading.value, &reading.error, reading.limit) {
+            (Some(value), ..) => fields.add(&reading.name, level(reading.unit, value, reading.limit, reading.limit_origin.as_deref())),
+            (None, Some(why), _) => fields.add(&reading.name, format_args!("no reading: {why}")),
+            (None, None, Some(limit)) => fields.add(&reading.name, format_args!("no reading; the limit is {}", reading.unit.of(limit))),
+            (None, None, None) => fields.add(&reading.name, "no reading"),
+        }
+    }
+    fields.add("policy", format_args!("{}: {}", finding.kind, finding.policy));
+    fields.add("action", &finding.action);
+    fields.add("window", &finding.window.text);
+    finding.warnings.iter().for_each(|warning| fields.add("warning", warning));
+    format!("{}\n{fields}", one_line(&format!("{}: valid ({})", finding.name, finding.file)))
+}

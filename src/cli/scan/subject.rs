@@ -1,0 +1,119 @@
+//! The services that `scan` watches, and what it finds of each.
+
+use std::cmp::Ordering;
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::daemon::task::block_on;
+use crate::daemon::unit;
+use crate::estimate::{Exhaustion, Trend, analyze};
+use crate::probe::Probe;
+use crate::probe::discover::Listing;
+use crate::probe::find::{Found, Scope};
+use crate::probe::meter::Meter;
+use crate::spec::Metric;
+use crate::systemd::Systemd;
+use crate::units::{Seconds, Unit};
+
+const METRICS: [Metric; 3] = [Metric::Memory, Metric::Fds, Metric::Threads];
+const LONGEST_WAIT_FOR_SYSTEMD: Duration = Duration::from_secs(10);
+
+pub(super) struct Subject {
+    name: String,
+    command_line: Option<String>,
+    meter: Meter,
+    ended: bool,
+    /// By metric: the readings, and the last limit.
+    series: [(Vec<(Seconds, f64)>, Option<f64>); METRICS.len()],
+}
+
+/// A service's most pressing metric. It is the JSON of `scan`, so fields are only ever added.
+#[derive(Serialize)]
+pub(super) struct Finding {
+    pub(super) name: String,
+    pub(super) is_unit: bool,
+    pub(super) pid: Option<u32>,
+    command_line: Option<String>,
+    pub(super) ended: bool,
+    pub(super) metric: &'static str,
+    pub(super) unit: Unit,
+    pub(super) value: f64,
+    pub(super) limit: Option<f64>,
+    pub(super) verdict: Trend,
+    pub(super) growth_per_hour: f64,
+    pub(super) exhaustion_s: Option<Exhaustion>,
+}
+
+/// systemd's services, and every program outside them.
+pub(super) fn list(probe: &Probe) -> Vec<Subject> {
+    let units = block_on(async { tokio::time::timeout(LONGEST_WAIT_FOR_SYSTEMD, Systemd::new().running_services()).await });
+    let units = units.ok().and_then(Result::ok).and_then(Result::ok).unwrap_or_default();
+    // A user's manager holds programs that have nothing to do with each other.
+    let units = units.into_iter().filter(|(name, _)| !name.starts_with("user@"));
+    let mut subjects: Vec<Subject> =
+        units.map(|(name, running)| Subject::new(name, None, unit::found(&probe.roots, running))).collect();
+    let covered: BTreeSet<_> = subjects.iter_mut().flat_map(|subject| subject.meter.list_processes(probe)).collect();
+    for (program, workers) in Listing::take(&probe.roots).programs() {
+        if !covered.contains(&program.id) {
+            // With its descendants, a shell would be blamed for what it has started.
+            let found = Found { scope: Scope::Group(workers), ..Found::process(program.id) };
+            subjects.push(Subject::new(program.name, Some(program.command_line), found));
+        }
+    }
+    subjects
+}
+
+impl Subject {
+    fn new(name: String, command_line: Option<String>, found: Found) -> Self {
+        Self { name, command_line, meter: Meter::new(found), ended: false, series: Default::default() }
+    }
+
+    pub(super) fn read(&mut self, probe: &Probe, time: Seconds, every: Seconds) {
+        self.ended = self.ended || !self.meter.is_running(probe);
+        for (metric, (readings, limit)) in METRICS.into_iter().zip(&mut self.series).filter(|_| !self.ended) {
+            // Another user's descriptors cannot be counted, and that leaves the series empty.
+            if let Ok(value) = self.meter.read_now(probe, metric, every) {
+                readings.push((time, value));
+                *limit = self.meter.limit(probe, metric, value).map(|limit| limit.value);
+            }
+        }
+    }
+
+    pub(super) fn finding(&self) -> Option<Finding> {
+        let of_metric = |(metric, (readings, limit)): (Metric, &(Vec<(Seconds, f64)>, Option<f64>))| {
+            let forecast = analyze(readings, *limit).forecast;
+            Some(Finding {
+                name: self.name.clone(),
+                is_unit: self.command_line.is_none(),
+                pid: self.meter.found.main.map(|main| main.pid),
+                command_line: self.command_line.clone(),
+                ended: self.ended,
+                metric: metric.name(),
+                unit: metric.unit(),
+                value: readings.last()?.1,
+                limit: *limit,
+                verdict: forecast.trend,
+                growth_per_hour: forecast.growth_per_second * Seconds::HOUR.0,
+                exhaustion_s: forecast.exhaustion,
+            })
+        };
+        let finding = METRICS.into_iter().zip(&self.series).filter_map(of_metric).min_by(Finding::by_urgency)?;
+        // A command that came and went is no service.
+        (!self.ended || finding.verdict == Trend::Leaking).then_some(finding)
+    }
+}
+
+impl Finding {
+    /// The leaking first, by time to exhaustion; then the others, by the memory that they hold.
+    pub(super) fn by_urgency(&self, other: &Self) -> Ordering {
+        let key = |finding: &Self| {
+            let time_left = finding.exhaustion_s.map_or(f64::INFINITY, |times| times.expected.0);
+            let memory = if finding.unit == Unit::Bytes { finding.value } else { -1.0 };
+            (finding.verdict != Trend::Leaking, time_left, -memory)
+        };
+        let (a, b) = (key(self), key(other));
+        a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.total_cmp(&b.2))
+    }
+}

@@ -1,0 +1,33 @@
+//! Asks a running daemon.
+
+use std::io::{self, BufReader, Write};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::time::Duration;
+
+use super::{Reply, Request, with_socket_path};
+
+/// A reload may have slow models to solve.
+const LONGEST_WAIT: Duration = Duration::from_secs(120);
+
+pub(crate) fn ask(state_dir: &Path, request: &Request) -> Result<Reply, String> {
+    let folder = state_dir.display();
+    let stream = with_socket_path(state_dir, |path| UnixStream::connect(path)).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => {
+            format!("no daemon is running on the state folder {folder}; start one, or give its --state-dir")
+        }
+        io::ErrorKind::PermissionDenied => {
+            format!("permission denied: only root and its own user may ask the daemon on {folder}")
+        }
+        _ => format!("cannot reach the daemon on {folder}: {error}"),
+    })?;
+    exchange(stream, request).map_err(|error| format!("the daemon on {folder} did not answer: {error}"))
+}
+
+fn exchange(mut stream: UnixStream, request: &Request) -> io::Result<Reply> {
+    stream.set_read_timeout(Some(LONGEST_WAIT))?;
+    // A daemon that refuses us has answered without reading, so a failed write proves nothing.
+    let _ = stream.write_all(format!("{}\n", serde_json::to_string(request)?).as_bytes());
+    let mut replies = serde_json::Deserializer::from_reader(BufReader::new(stream)).into_iter();
+    Ok(replies.next().ok_or(io::ErrorKind::UnexpectedEof)??)
+}

@@ -1,0 +1,162 @@
+//! Reads and solves the policy files that have changed. It may take seconds, so it runs off the loop.
+
+use std::cell::Cell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::action::runner::find_user;
+use crate::config::{ConfigError, PolicyFile, check_writers, list_policy_files, read_text};
+use crate::kind::Answer;
+use crate::spec::TargetSpec;
+
+/// Their solves may take seconds, which the other targets should not have to wait for.
+const SLOW_KINDS: [&str; 2] = ["inspection", "transactions"];
+
+/// A policy that is ready to be enforced.
+pub(crate) struct Loaded {
+    pub(crate) file: Arc<PolicyFile>,
+    pub(crate) target: TargetSpec,
+    pub(crate) answer: Arc<dyn Answer>,
+    /// The memory limit that it was solved for, where the file states none and the model needs one.
+    pub(super) assumed_limit: Cell<Option<f64>>,
+}
+
+impl Loaded {
+    /// `memory_limit` stands in for the target's own, where the model needs that.
+    pub(super) fn solve(file: Arc<PolicyFile>, memory_limit: f64) -> Result<Self, ConfigError> {
+        let assumed_limit = file.needs_found_limit().then_some(memory_limit);
+        let answer = file.solve(assumed_limit, &|_| {})?;
+        Ok(Self { target: file.watchable_target()?.clone(), answer, assumed_limit: assumed_limit.into(), file })
+    }
+}
+
+pub(super) enum News {
+    Loaded(Loaded),
+    /// By the target's name.
+    Removed(String),
+    Refused { path: PathBuf, error: ConfigError, has_last_good: bool },
+    NoLongerRefused(PathBuf),
+}
+
+#[derive(Default)]
+pub(super) struct Loader {
+    /// By target, the file and the hash of the text in force.
+    loaded: BTreeMap<String, (PathBuf, u64)>,
+    refused: BTreeSet<PathBuf>,
+}
+
+/// A path that is wrong at the start is a mistake, and not a folder yet to come.
+pub(crate) fn check_paths(paths: &[PathBuf]) -> Result<(), ConfigError> {
+    paths.iter().try_for_each(|path| list_policy_files(path).map(drop))
+}
+
+/// Reads a file that the daemon is to enforce, with every check but the solve.
+pub(crate) fn read_policy(path: &Path, text: &str, dry_run: bool) -> Result<PolicyFile, ConfigError> {
+    let mut file = PolicyFile::parse(path, text)?;
+    file.guards.observe |= dry_run;
+    file.watchable_target()?;
+    if let Some(user) = &file.action.user {
+        find_user(user).map_err(|why| file.error("action.user", why))?;
+    }
+    if let Some(fleet) = &file.fleet {
+        fleet.check_files().map_err(|why| file.error("fleet", why))?;
+    }
+    Ok(file)
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// Drops the files that are listed twice, and refuses those whose name an earlier one has.
+pub(crate) fn name_clashes(files: &mut Vec<PathBuf>) -> Vec<(PathBuf, ConfigError)> {
+    let (mut owners, mut clashes) = (BTreeMap::<String, PathBuf>::new(), Vec::new());
+    files.retain(|path| match owners.get(&name_of(path)) {
+        None => owners.insert(name_of(path), path.clone()).is_none(),
+        Some(owner) => {
+            if owner.canonicalize().ok() != path.canonicalize().ok() {
+                let problem = format!("names the same target as {}; rename one of the two", owner.display());
+                clashes.push((path.clone(), ConfigError::of_file(path, problem)));
+            }
+            false
+        }
+    });
+    clashes
+}
+
+impl Loader {
+    pub(super) fn load(&mut self, paths: &[PathBuf], dry_run: bool, host_memory: f64, tell: &mut dyn FnMut(News)) {
+        let (mut files, mut refusals, mut unlisted) = (Vec::new(), Vec::new(), Vec::new());
+        for path in paths {
+            match list_policy_files(path) {
+                Ok(listed) => files.extend(listed),
+                Err(error) => {
+                    // A file that was named and is gone has been removed. A folder may only be out of reach.
+                    if self.loaded.values().any(|(file, _)| file != path && file.starts_with(path)) {
+                        unlisted.push(path);
+                    }
+                    refusals.push((path.clone(), error));
+                }
+            }
+        }
+        refusals.extend(name_clashes(&mut files));
+        let names: BTreeSet<String> = files.iter().map(|path| name_of(path)).collect();
+        self.loaded.retain(|name, (file, _)| {
+            let stays = names.contains(name) || unlisted.iter().any(|folder| file.starts_with(folder));
+            if !stays {
+                tell(News::Removed(name.clone()));
+            }
+            stays
+        });
+
+        let mut slow = Vec::new();
+        for path in files {
+            match self.read_if_changed(&path, dry_run) {
+                Ok(Some(read)) if SLOW_KINDS.contains(&read.0.kind) => slow.push(read),
+                Ok(Some(read)) => refusals.extend(self.solve(read, host_memory, tell).err()),
+                Ok(None) => {}
+                Err(error) => refusals.push((path, error)),
+            }
+        }
+        for read in slow {
+            refusals.extend(self.solve(read, host_memory, tell).err());
+        }
+
+        let refused = refusals.iter().map(|(path, _)| path.clone()).collect();
+        for path in std::mem::replace(&mut self.refused, refused).into_iter().filter(|path| !self.refused.contains(path)) {
+            tell(News::NoLongerRefused(path));
+        }
+        for (path, error) in refusals {
+            let has_last_good = self.loaded.values().any(|(file, _)| file.starts_with(&path));
+            tell(News::Refused { path, error, has_last_good });
+        }
+    }
+
+    fn read_if_changed(&self, path: &Path, dry_run: bool) -> Result<Option<(PolicyFile, u64)>, ConfigError> {
+        check_writers(path)?;
+        let text = read_text(path)?;
+        let mut hasher = DefaultHasher::new();
+        text.hash(&mut hasher);
+        let hash = hasher.finish();
+        if self.loaded.get(&name_of(path)).is_some_and(|(file, loaded)| file == path && *loaded == hash) {
+            return Ok(None);
+        }
+        Ok(Some((read_policy(path, &text, dry_run)?, hash)))
+    }
+
+    fn solve(
+        &mut self,
+        (file, hash): (PolicyFile, u64),
+        host_memory: f64,
+        tell: &mut dyn FnMut(News),
+    ) -> Result<(), (PathBuf, ConfigError)> {
+        let (name, path) = (file.name.clone(), file.path.clone());
+        // Until the target's own limit is known, the largest possible one errs toward not restarting.
+        let policy = Loaded::solve(Arc::new(file), host_memory).map_err(|error| (path.clone(), error))?;
+        self.loaded.insert(name, (path, hash));
+        tell(News::Loaded(policy));
+        Ok(())
+    }
+}
