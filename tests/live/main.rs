@@ -1,10 +1,22 @@
 //! The real daemon beside real processes.
 
+#[path = "../support/mod.rs"]
+mod support;
+
+mod acting;
 mod adaptive;
+mod common;
+mod demo;
+mod finding;
 mod inspection;
+mod interruption;
 mod leak;
+mod measuring;
+mod operating;
 mod periodic;
+mod reload;
 mod report;
+mod resources;
 mod stages;
 mod store;
 mod transactions;

@@ -5,7 +5,8 @@ mod daemon;
 mod scene;
 mod service;
 
-use std::net::TcpListener;
+use std::io::Write;
+use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
 #[allow(unused_imports, reason = "each test crate uses a part of it")]
@@ -53,4 +54,11 @@ fn send(child: &mut std::process::Child, signal: rustix::process::Signal) {
     if child.try_wait().unwrap().is_none() {
         rustix::process::kill_process(rustix::process::Pid::from_child(child), signal).unwrap();
     }
+}
+
+/// The whole answer of a server on loopback, with its headers.
+pub fn http_get(port: u16, path: &str) -> String {
+    let mut stream = TcpStream::connect(("127.0.0.1", port)).unwrap();
+    stream.write_all(format!("GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n").as_bytes()).unwrap();
+    std::io::read_to_string(stream).unwrap()
 }
