@@ -73,7 +73,9 @@ impl PolicyFile {
             action: action::parse(&root.section("action")?, target.as_ref())?,
             guards: guard::parse(&root)?,
             fleet: root.optional("fleet", |field| fleet::parse(&field.table()?).map(Box::new))?,
-            lines: root.key_lines().chain(policy.key_lines()).collect(),
+            lines: (root.key_lines().chain(policy.key_lines()))
+.chain(root.section("action")?.key_lines().filter(|(key, _)| key == "action.user"))
+.collect(),
             target,
             indicators,
             kind,

@@ -19,7 +19,7 @@ pub(crate) fn init() {
             if is_journal {
                 writeln!(out, "<{}>{message}", priority(record.level()))
             } else {
-                let time = jiff::Timestamp::now().to_zoned(jiff::tz::TimeZone::system());
+                let time = jiff::Timestamp::now().to_zoned_datetime(jiff::tz::TimeZone::system());
                 writeln!(out, "{} {:<5} {message}", time.strftime("%Y-%m-%dT%H:%M:%S%.3f%:z"), record.level())
             }
         })

@@ -180,7 +180,7 @@ fn window(windows: &Windows) -> Window {
     }
     let now = Timestamp::now();
     let (opens, closes) = windows.next(now);
-    let shown = |time: Timestamp| time.to_zoned(windows.zone().clone()).strftime("%a %Y-%m-%d %H:%M %Z").to_string();
+    let shown = |time: Timestamp| time.to_zoned_datetime(windows.zone().clone()).strftime("%a %Y-%m-%d %H:%M %Z").to_string();
     let text = match opens > now {
         true => format!("the next opens {} and closes {}", shown(opens), shown(closes)),
         false => format!("open until {}", shown(closes)),
