@@ -1,3 +1,27 @@
-//! `footprint`.
+//! What the daemon costs.
+//!
+//! `cargo bench --bench footprint -- PART…` runs the parts that are named, or else all:
+//!
+//! - `monit`: beside monit, which must be on `PATH`, for 1, 100 and 1,000 processes (4 minutes);
+//! - `scale`: up to 10,000 processes, with room for only 1,024 descriptors (5 minutes);
+//! - `churn`: ten minutes of constant restarts;
+//! - `year`: a simulated year of samples and restarts.
 
-fn main() {}
+mod endurance;
+mod process;
+mod watchers;
+
+fn main() {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let parts: [(&str, fn()); 4] = [
+        ("monit", watchers::beside_monit),
+        ("scale", watchers::at_scale),
+        ("churn", endurance::constant_restarts),
+        ("year", endurance::simulated_year),
+    ];
+    for (name, run) in parts {
+        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+            run();
+        }
+    }
+}
