@@ -23,7 +23,8 @@ pub fn constant_restarts() {
     };
     let (mut service, mut restarts) = (start_service(), 0);
     let arguments = ["run", "api.toml", "--state-dir", "state", "--history-size", "1MiB"];
-    let daemon = Process::start(Command::new(REJUVD).args(arguments).current_dir(folder.path()).stderr(Stdio::null()));
+    let daemon =
+        Process::start(Command::new(REJUVD).args(arguments).current_dir(folder.path()).stderr(Stdio::null()));
     let history = || {
         let files = fs::read_dir(folder.path().join("state")).into_iter().flatten().flatten();
         files.filter_map(|file| file.metadata().ok()).map(|file| file.len()).sum::<u64>()
@@ -53,7 +54,8 @@ pub fn simulated_year() {
     let mut command = Command::new(REJUVD);
     command.args(["replay", "api.toml", "-", "--step"]).current_dir(folder.path());
     let mut replay = Process::start(command.stdin(Stdio::piped()).stdout(Stdio::piped()));
-    let (mut rows, mut answers) = (replay.0.stdin.take().unwrap(), BufReader::new(replay.0.stdout.take().unwrap()).lines());
+    let (mut rows, mut answers) =
+        (replay.0.stdin.take().unwrap(), BufReader::new(replay.0.stdout.take().unwrap()).lines());
     rows.write_all(b"time,memory,load\n").unwrap();
 
     println!("day | restarts | RSS in MiB | descriptors");

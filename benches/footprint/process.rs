@@ -11,7 +11,9 @@ pub struct Process(pub Child);
 
 impl Process {
     pub fn start(command: &mut Command) -> Self {
-        Self(command.spawn().unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program())))
+        Self(
+            command.spawn().unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program())),
+        )
     }
 
     fn read(&self, file: &str) -> String {

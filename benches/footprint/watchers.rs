@@ -46,9 +46,13 @@ fn rejuvd(folder: &Path, prelude: &str) -> Process {
 
 fn monit(folder: &Path, count: usize) -> Process {
     let dir = folder.display();
-    let mut text = format!("set daemon 1\nset pidfile {dir}/monit.pid\nset idfile {dir}/monit.id\nset statefile {dir}/monit.state\n");
+    let mut text = format!(
+        "set daemon 1\nset pidfile {dir}/monit.pid\nset idfile {dir}/monit.id\nset statefile {dir}/monit.state\n"
+    );
     for index in 0..count {
-        text += &format!("check process p{index} with pidfile {dir}/{index}.pid\n  if total memory > 1 GB then restart\n");
+        text += &format!(
+            "check process p{index} with pidfile {dir}/{index}.pid\n  if total memory > 1 GB then restart\n"
+        );
     }
     let path = folder.join("monitrc");
     fs::write(&path, text).unwrap();
@@ -64,14 +68,16 @@ fn measure<const N: usize>(watchers: [&Process; N]) -> [Cost; N] {
         rss = std::array::from_fn(|index| rss[index].max(watchers[index].rss_mib()));
     }
     std::array::from_fn(|index| Cost {
-        cpu_ms_per_second: 1000.0 * (watchers[index].cpu_time().saturating_sub(before[index])).div_duration_f64(began.elapsed()),
+        cpu_ms_per_second: 1000.0
+            * (watchers[index].cpu_time().saturating_sub(before[index])).div_duration_f64(began.elapsed()),
         rss_mib: rss[index],
     })
 }
 
 /// A daemon that watches nothing would be cheap too.
 fn assert_all_are_read(folder: &Path, count: usize) {
-    let output = Command::new(REJUVD).args(["status", "--json", "--state-dir", "state"]).current_dir(folder).output();
+    let output =
+        Command::new(REJUVD).args(["status", "--json", "--state-dir", "state"]).current_dir(folder).output();
     let status: serde_json::Value = serde_json::from_slice(&output.unwrap().stdout).unwrap();
     let targets = status["targets"].as_array().unwrap().iter();
     assert_eq!(targets.filter(|target| target["indicators"][0]["value"].is_number()).count(), count);
@@ -97,11 +103,16 @@ pub fn beside_monit() {
 
 pub fn at_scale() {
     println!("targets | descriptors | CPU in ms a second, and µs a target | RSS in MiB");
-    for (count, prelude) in [(1000, ""), (10_000, ""), (1000, "ulimit -n 1024;"), (10_000, "ulimit -n 1024;")] {
+    for (count, prelude) in [(1000, ""), (10_000, ""), (1000, "ulimit -n 1024;"), (10_000, "ulimit -n 1024;")]
+    {
         let (_targets, folder) = idle_targets(count);
         let daemon = rejuvd(folder.path(), prelude);
         let [Cost { cpu_ms_per_second: cpu, rss_mib }] = measure([&daemon]);
         assert_all_are_read(folder.path(), count);
-        println!("{count:7} | {:11} | {cpu:8.1} {:6.1} | {rss_mib:6.1}", daemon.descriptors(), 1000.0 * cpu / count as f64);
+        println!(
+            "{count:7} | {:11} | {cpu:8.1} {:6.1} | {rss_mib:6.1}",
+            daemon.descriptors(),
+            1000.0 * cpu / count as f64
+        );
     }
 }

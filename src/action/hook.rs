@@ -54,8 +54,19 @@ pub(crate) struct Job {
 }
 
 impl Job {
-    pub(crate) fn new(command: &[String], variables: Variables, user: Option<String>, timeout: Seconds) -> Self {
-        Self { command: command.to_vec(), variables, user, timeout, descriptor_limit: descriptor_limit_at_start() }
+    pub(crate) fn new(
+        command: &[String],
+        variables: Variables,
+        user: Option<String>,
+        timeout: Seconds,
+    ) -> Self {
+        Self {
+            command: command.to_vec(),
+            variables,
+            user,
+            timeout,
+            descriptor_limit: descriptor_limit_at_start(),
+        }
     }
 
     pub(crate) async fn run(self) -> Report {
@@ -131,7 +142,12 @@ impl Runner {
     pub(crate) fn start() -> Result<Self, Report> {
         // This path is our own program even after an upgrade has replaced the file.
         let mut command = std::process::Command::new("/proc/self/exe");
-        command.arg0("rejuvd").arg(RUNNER_COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+        command
+            .arg0("rejuvd")
+            .arg(RUNNER_COMMAND)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null());
         Command::from(command).spawn().map(Self).map_err(Report::not_run)
     }
 

@@ -77,10 +77,12 @@ fn prepare(job: &Job) -> io::Result<Command> {
     if std::fs::read_to_string(OOM_SCORE).is_ok_and(|score| score.starts_with('-')) {
         let _ = std::fs::write(OOM_SCORE, "0");
     }
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: job.descriptor_limit, ..getrlimit(Resource::Nofile) });
+    let _ =
+        setrlimit(Resource::Nofile, Rlimit { current: job.descriptor_limit, ..getrlimit(Resource::Nofile) });
     if let Some(name) = &job.user {
         let user = find_user(name).map_err(io::Error::other)?;
-        become_user(&user).map_err(|error| io::Error::other(format!("cannot become user {name}: {error}")))?;
+        become_user(&user)
+            .map_err(|error| io::Error::other(format!("cannot become user {name}: {error}")))?;
         command.env("HOME", user.home_dir()).env("USER", user.name()).env("LOGNAME", user.name());
     }
     Ok(command)
@@ -96,7 +98,8 @@ pub(crate) fn find_user(name: &str) -> Result<uzers::User, String> {
 fn become_user(user: &uzers::User) -> io::Result<()> {
     let (uid, gid) = (Uid::from_raw(user.uid()), Gid::from_raw(user.primary_group_id()));
     if uid != rustix::process::geteuid() {
-        let groups: Vec<Gid> = user.groups().iter().flatten().map(|group| Gid::from_raw(group.gid())).collect();
+        let groups: Vec<Gid> =
+            user.groups().iter().flatten().map(|group| Gid::from_raw(group.gid())).collect();
         set_thread_groups(&groups)?;
         set_thread_res_gid(gid, gid, gid)?;
         set_thread_res_uid(uid, uid, uid)?;
@@ -132,8 +135,10 @@ impl Output {
     /// Waits a moment for output, and says whether anything happened.
     fn read_some(&mut self) -> bool {
         // With the pipes closed, the hook's exit is usually an instant away.
-        let wait = Timespec { tv_sec: 0, tv_nsec: if self.pipes.is_empty() { 2_000_000 } else { 20_000_000 } };
-        let mut polled: Vec<PollFd<'_>> = self.pipes.iter().map(|(pipe, _)| PollFd::new(pipe, PollFlags::IN)).collect();
+        let wait =
+            Timespec { tv_sec: 0, tv_nsec: if self.pipes.is_empty() { 2_000_000 } else { 20_000_000 } };
+        let mut polled: Vec<PollFd<'_>> =
+            self.pipes.iter().map(|(pipe, _)| PollFd::new(pipe, PollFlags::IN)).collect();
         let _ = poll(&mut polled, Some(&wait));
         let ready: Vec<bool> = polled.iter().map(|polled| !polled.revents().is_empty()).collect();
         let (mut is_ready, mut buffer) = (ready.iter(), [0; 1 << 16]);
@@ -161,7 +166,12 @@ impl Output {
         }
         // Closing a pipe would kill that service with SIGPIPE at its next write. `cat` ends with it.
         for (pipe, _) in self.pipes {
-            let _ = Command::new("cat").stdin(pipe).stdout(Stdio::null()).stderr(Stdio::null()).current_dir("/").spawn();
+            let _ = Command::new("cat")
+                .stdin(pipe)
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .current_dir("/")
+                .spawn();
         }
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         Report { end, stdout: text(&self.stdout_start), output: text(&self.tail) }

@@ -54,7 +54,9 @@ pub(super) fn unexpected_reply() -> Failure {
 
 pub(super) fn run(command: Command, state_dir: &StateDir) -> Outcome {
     let (request, format) = match command {
-        Command::Pause { target: Named { name, format }, duration } => (Request::Pause { name, for_s: duration }, format),
+        Command::Pause { target: Named { name, format }, duration } => {
+            (Request::Pause { name, for_s: duration }, format)
+        }
         Command::Resume(Named { name, format }) => (Request::Resume { name }, format),
         Command::Restart(Named { name, format }) => (Request::Restart { name }, format),
         Command::Reload(format) => (Request::Reload, format),

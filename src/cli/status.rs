@@ -46,7 +46,9 @@ fn table(targets: &[TargetStatus], width: usize) -> String {
     let bars = (width.saturating_sub(68) / 2).clamp(6, 24);
     for target in targets {
         let indicator = target.indicators.first();
-        let cell = |text: &dyn Fn(&IndicatorStatus) -> Option<String>| indicator.and_then(text).unwrap_or_else(|| "-".into());
+        let cell = |text: &dyn Fn(&IndicatorStatus) -> Option<String>| {
+            indicator.and_then(text).unwrap_or_else(|| "-".into())
+        };
         table.row([
             target.name.clone(),
             cell(&|indicator| Some(short_level(indicator, indicator.value?))),
@@ -57,7 +59,13 @@ fn table(targets: &[TargetStatus], width: usize) -> String {
         ]);
         let errors = target.indicators.iter().filter_map(|indicator| indicator.error.as_ref());
         let gave_up = target.held_because.as_ref().filter(|_| target.held_by == Some(Guard::GaveUp));
-        for note in target.state_detail.iter().filter(|_| target.state != State::Restarting).chain(errors).chain(gave_up) {
+        for note in target
+            .state_detail
+            .iter()
+            .filter(|_| target.state != State::Restarting)
+            .chain(errors)
+            .chain(gave_up)
+        {
             let _ = writeln!(notes, "{}", one_line(&format!("{}: {note}", target.name)));
         }
         if let Some(group) = &target.fleet {
@@ -75,7 +83,9 @@ fn short_level(indicator: &IndicatorStatus, value: f64) -> String {
 
 fn trend(indicator: &IndicatorStatus) -> String {
     match indicator.trend {
-        Trend::Leaking => format!("+{}", Growth::new(indicator.growth_per_hour / Seconds::HOUR.0, indicator.unit)),
+        Trend::Leaking => {
+            format!("+{}", Growth::new(indicator.growth_per_hour / Seconds::HOUR.0, indicator.unit))
+        }
         Trend::Stable => "stable".into(),
         Trend::Unknown => "unknown".into(),
     }
@@ -91,7 +101,9 @@ fn next(target: &TargetStatus) -> String {
         (State::Watching, wait) => wait.map(|wait| format!("restart in {wait}")),
     };
     // A guard that will have lapsed by the time of a plan is no news.
-    let hold = target.held_by.filter(|guard| target.restart_wanted || matches!(guard, Guard::Paused | Guard::GaveUp));
+    let hold = target
+        .held_by
+        .filter(|guard| target.restart_wanted || matches!(guard, Guard::Paused | Guard::GaveUp));
     let hold = hold.or(target.observe.then_some(Guard::Observe)).map(guard_word);
     match (plan, hold) {
         (Some(plan), Some(hold)) => format!("{plan} ({hold})"),
@@ -127,9 +139,21 @@ fn explanation(target: &TargetStatus) -> String {
             (_, Some(error)) => fields.add(&indicator.name, format_args!("no reading: {error}")),
             (None, None) => fields.add(&indicator.name, "no reading"),
             (Some(value), None) => {
-                fields.add(&indicator.name, level(indicator.unit, value, indicator.limit, indicator.limit_origin.as_deref()));
-                let reaches = indicator.exhaustion_s.map_or_else(String::new, |times| format!("; reaches its limit in {}", exhaustion(times)));
-                fields.add("", format_args!("{}  {}{reaches}", sparkline(&indicator.recent, indicator.limit, 24), trend(indicator)));
+                fields.add(
+                    &indicator.name,
+                    level(indicator.unit, value, indicator.limit, indicator.limit_origin.as_deref()),
+                );
+                let reaches = indicator.exhaustion_s.map_or_else(String::new, |times| {
+                    format!("; reaches its limit in {}", exhaustion(times))
+                });
+                fields.add(
+                    "",
+                    format_args!(
+                        "{}  {}{reaches}",
+                        sparkline(&indicator.recent, indicator.limit, 24),
+                        trend(indicator)
+                    ),
+                );
             }
         }
     }
@@ -153,7 +177,10 @@ fn explanation(target: &TargetStatus) -> String {
     }
     let counts = target.counts;
     let others = counts.failed + counts.no_effect + counts.undone;
-    fields.add("so far", format_args!("restarts done: {}, not done: {others}; crashes: {}", counts.done, counts.crashes));
+    fields.add(
+        "so far",
+        format_args!("restarts done: {}, not done: {others}; crashes: {}", counts.done, counts.crashes),
+    );
     format!("{}\n{fields}", one_line(&target.name))
 }
 
@@ -161,6 +188,11 @@ fn warnings(status: &Status) -> String {
     let dry_run = status.dry_run.then(|| "This is a dry run: nothing is restarted.".to_owned());
     let store = status.store_error.iter().map(|why| format!("History: {why}"));
     let policies = status.policy_errors.iter().map(|why| format!("Refused: {why}"));
-    let lines: String = dry_run.into_iter().chain(store).chain(policies).map(|line| one_line(&line).into_owned() + "\n").collect();
+    let lines: String = dry_run
+        .into_iter()
+        .chain(store)
+        .chain(policies)
+        .map(|line| one_line(&line).into_owned() + "\n")
+        .collect();
     if lines.is_empty() { lines } else { format!("\n{lines}") }
 }

@@ -74,8 +74,8 @@ impl PolicyFile {
             guards: guard::parse(&root)?,
             fleet: root.optional("fleet", |field| fleet::parse(&field.table()?).map(Box::new))?,
             lines: (root.key_lines().chain(policy.key_lines()))
-.chain(root.section("action")?.key_lines().filter(|(key, _)| key == "action.user"))
-.collect(),
+                .chain(root.section("action")?.key_lines().filter(|(key, _)| key == "action.user"))
+                .collect(),
             target,
             indicators,
             kind,

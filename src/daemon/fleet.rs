@@ -5,7 +5,7 @@ use std::rc::Rc;
 use tokio::sync::watch;
 
 use super::target::{Target, Watch};
-use crate::action::fleet::Slot;
+use crate::daemon::fleet_pending::Slot;
 
 impl Target {
     pub(super) async fn fleet_slot(&self, urgent: watch::Receiver<bool>) -> Option<Slot> {

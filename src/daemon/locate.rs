@@ -42,7 +42,11 @@ impl Locator {
     }
 
     /// `None` if finding this target may have to wait.
-    pub(super) fn at_once(&self, spec: &TargetSpec, known: Option<ProcessId>) -> Option<Result<Found, NotFound>> {
+    pub(super) fn at_once(
+        &self,
+        spec: &TargetSpec,
+        known: Option<ProcessId>,
+    ) -> Option<Result<Found, NotFound>> {
         match spec {
             TargetSpec::Pidfile(path) => Some(Found::by_pidfile(&self.roots, path, known)),
             TargetSpec::Cgroup(pattern) => Some(Found::by_cgroup(&self.roots, pattern)),
@@ -52,7 +56,11 @@ impl Locator {
     }
 
     /// Takes a fresh look. `known` is the process that was the target at the last one.
-    pub(crate) async fn locate(&self, spec: &TargetSpec, known: Option<ProcessId>) -> Result<Found, NotFound> {
+    pub(crate) async fn locate(
+        &self,
+        spec: &TargetSpec,
+        known: Option<ProcessId>,
+    ) -> Result<Found, NotFound> {
         if let Some(result) = self.at_once(spec, known) {
             return result;
         }
@@ -81,7 +89,9 @@ async fn serve(searches: Rc<Searches>, roots: Roots) {
             patterns.iter().map(|pattern| listing.find(pattern)).collect::<Vec<_>>()
         }));
         match timeout(LONGEST_LISTING, &mut listing).await {
-            Ok(found) => replies.into_iter().zip(found).for_each(|(reply, matches)| drop(reply.send(matches))),
+            Ok(found) => {
+                replies.into_iter().zip(found).for_each(|(reply, matches)| drop(reply.send(matches)))
+            }
             Err(_) => {
                 drop(replies);
                 // Another listing would hang in the same place, and keep another thread.

@@ -29,7 +29,8 @@ pub(crate) fn init() {
 /// The variable is inherited by programs whose output goes elsewhere, so it names the stream.
 fn is_journal() -> bool {
     let Ok(named) = std::env::var("JOURNAL_STREAM") else { return false };
-    rustix::fs::fstat(io::stderr()).is_ok_and(|stream| named == format!("{}:{}", stream.st_dev, stream.st_ino))
+    rustix::fs::fstat(io::stderr())
+        .is_ok_and(|stream| named == format!("{}:{}", stream.st_dev, stream.st_ino))
 }
 
 fn priority(level: Level) -> u8 {

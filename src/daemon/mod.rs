@@ -7,6 +7,7 @@ mod action;
 mod clock;
 pub(crate) mod control;
 mod fleet;
+pub(crate) mod fleet_pending;
 pub(crate) mod locate;
 pub(crate) mod logging;
 mod metrics;
@@ -113,7 +114,8 @@ pub(crate) fn run(options: Options) -> Result<(), StartError> {
 }
 
 async fn serve(options: Options) -> Result<(), StartError> {
-    let mut signals = Signals::register().map_err(|error| StartError::host(format_args!("cannot handle signals: {error}")))?;
+    let mut signals = Signals::register()
+        .map_err(|error| StartError::host(format_args!("cannot handle signals: {error}")))?;
     policies::check_paths(&options.paths)?;
     let store = match options.history_size {
         Some(cap) => Store::open_with_cap(&options.state_dir, cap.0 as u64),
@@ -121,8 +123,9 @@ async fn serve(options: Options) -> Result<(), StartError> {
     };
     let store = store.map_err(StartError::host)?;
     let metrics = options.metrics_listen.map(metrics::listen).transpose()?;
-    let control = control::server::Socket::bind(&options.state_dir)
-        .inspect_err(|error| warn!("cannot open the control socket, so `status` and `pause` will not work: {error}"));
+    let control = control::server::Socket::bind(&options.state_dir).inspect_err(|error| {
+        warn!("cannot open the control socket, so `status` and `pause` will not work: {error}")
+    });
     let probe = Probe::default();
     let daemon = Rc::new(Daemon {
         locator: Locator::new(probe.roots.clone()),

@@ -9,7 +9,7 @@ use super::Daemon;
 use super::action::Activity;
 pub(crate) use super::target::Tally;
 use super::target::{Channel, Target, Watch};
-use crate::action::fleet::GroupView;
+use crate::daemon::fleet_pending::GroupView;
 use crate::engine::{Decision, Gauge, Guard};
 use crate::estimate::{Exhaustion, Trend};
 use crate::units::{Seconds, Unit};
@@ -109,7 +109,8 @@ impl Target {
         let watch = &*self.watch.borrow();
         let (engine, now, file) = (&watch.engine, watch.clock.now(), &self.policy.file);
         let (state, state_detail) = self.state(watch);
-        let mut indicators: Vec<_> = watch.channels.iter().zip(engine.gauges()).map(indicator_status).collect();
+        let mut indicators: Vec<_> =
+            watch.channels.iter().zip(engine.gauges()).map(indicator_status).collect();
         if let Some(nearest) = watch.nearest_channel() {
             indicators[..=nearest].rotate_right(1);
         }
@@ -130,7 +131,10 @@ impl Target {
             stage: engine.stage(),
             indicators,
             restart_wanted: watch.decision != Decision::Wait,
-            reason: state_detail.clone().filter(|_| state == State::NotWatched).unwrap_or_else(|| engine.explain(now)),
+            reason: state_detail
+                .clone()
+                .filter(|_| state == State::NotWatched)
+                .unwrap_or_else(|| engine.explain(now)),
             state_detail,
             planned_in_s: planned_in,
             planned_at: planned_in.map(|wait| now.after(wait).wall),
@@ -147,11 +151,20 @@ impl Target {
             (Activity::Acting { step, .. }, _) => (State::Restarting, Some((*step).into())),
             (Activity::Queued(_), _) => {
                 let slot = self.fleet.as_ref().and_then(|fleet| fleet.waiting_for());
-                (State::Queued, Some(slot.unwrap_or_else(|| "waiting for another target's restart to end".into())))
+                (
+                    State::Queued,
+                    Some(slot.unwrap_or_else(|| "waiting for another target's restart to end".into())),
+                )
             }
-            (Activity::Idle, Some(life)) => (State::Watching, life.refusal.as_ref().map(|refusal| refusal.0.clone())),
+            (Activity::Idle, Some(life)) => {
+                (State::Watching, life.refusal.as_ref().map(|refusal| refusal.0.clone()))
+            }
             (Activity::Idle, None) => {
-                let why = watch.absence.why.as_ref().map_or_else(|| "it is not running".into(), ToString::to_string);
+                let why = watch
+                    .absence
+                    .why
+                    .as_ref()
+                    .map_or_else(|| "it is not running".into(), ToString::to_string);
                 (State::NotWatched, Some(why))
             }
         }
@@ -160,7 +173,8 @@ impl Target {
 
 fn indicator_status((channel, gauge): (&Channel, &Gauge)) -> IndicatorStatus {
     let (reading, forecast) = (channel.last.map(|(reading, _)| reading), gauge.forecast());
-    let is_finite = |times: &Exhaustion| [times.low, times.expected, times.high].iter().all(|time| time.0.is_finite());
+    let is_finite =
+        |times: &Exhaustion| [times.low, times.expected, times.high].iter().all(|time| time.0.is_finite());
     IndicatorStatus {
         name: gauge.indicator.name.clone(),
         unit: gauge.indicator.unit,
@@ -168,7 +182,9 @@ fn indicator_status((channel, gauge): (&Channel, &Gauge)) -> IndicatorStatus {
         limit: reading.and_then(|reading| reading.limit),
         limit_origin: channel.limit_origin.filter(|_| reading.is_some()).map(|origin| origin.to_string()),
         trend: if reading.is_some() { forecast.trend } else { Trend::Unknown },
-        growth_per_hour: Some(forecast.growth_per_second * Seconds::HOUR.0).filter(|rate| rate.is_finite()).unwrap_or(0.0),
+        growth_per_hour: Some(forecast.growth_per_second * Seconds::HOUR.0)
+            .filter(|rate| rate.is_finite())
+            .unwrap_or(0.0),
         exhaustion_s: forecast.exhaustion.filter(|times| reading.is_some() && is_finite(times)),
         recent: channel.bars.iter().map(|bar| f64::from(bar.clamp(f32::MIN, f32::MAX))).collect(),
         error: channel.trouble.why.clone(),

@@ -44,7 +44,10 @@ pub(super) struct Watchdog {
 
 impl Watchdog {
     pub(super) fn new() -> Self {
-        Self { period: sd_notify::watchdog_enabled().map(|timeout| Seconds::from(timeout / 3)), due: Seconds::ZERO }
+        Self {
+            period: sd_notify::watchdog_enabled().map(|timeout| Seconds::from(timeout / 3)),
+            due: Seconds::ZERO,
+        }
     }
 
     /// Feeds it if that is due, and says when it is due next.

@@ -12,7 +12,10 @@ const MOST_CLIENTS: usize = 64;
 
 /// Runs `work` on this thread, with tasks that need not be `Send`.
 pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> io::Result<T> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(MOST_THREADS).build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(MOST_THREADS)
+        .build()?;
     let tasks = LocalSet::new();
     let result = tasks.block_on(&runtime, work);
     {

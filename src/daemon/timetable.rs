@@ -60,7 +60,8 @@ impl Timetable {
     }
 
     fn take_due(&self, now: Seconds) -> Option<Rc<Target>> {
-        let target = self.entries.borrow_mut().first_entry().filter(|first| first.key().due() <= now)?.remove();
+        let target =
+            self.entries.borrow_mut().first_entry().filter(|first| first.key().due() <= now)?.remove();
         target.entry.set(None);
         Some(target)
     }
@@ -75,7 +76,10 @@ pub(super) async fn run(daemon: Rc<Daemon>) {
     loop {
         let now = monotonic();
         std::iter::from_fn(|| timetable.take_due(now)).take(POLLS_PER_TURN).for_each(|target| target.poll());
-        let until = [timetable.next_due(), watchdog.feed()].into_iter().flatten().fold(now + Seconds::HOUR, Seconds::min);
+        let until = [timetable.next_due(), watchdog.feed()]
+            .into_iter()
+            .flatten()
+            .fold(now + Seconds::HOUR, Seconds::min);
         let wait = until - monotonic();
         if wait <= Seconds::ZERO {
             tokio::task::yield_now().await;

@@ -51,7 +51,8 @@ impl Census {
                 self.last_pid = last_pid;
                 self.recount(roots);
             }
-            self.rests_until = Some(Instant::now() + (began.elapsed() * 1000).clamp(SHORTEST_REST, LONGEST_REST));
+            self.rests_until =
+                Some(Instant::now() + (began.elapsed() * 1000).clamp(SHORTEST_REST, LONGEST_REST));
         }
         self.generation
     }
@@ -63,11 +64,14 @@ impl Census {
             self.last_pid = None;
             return;
         }
-        let is_same = |pid: u32| self.entries.get(&pid).is_some_and(|entry| listed.get(&pid) == Some(&entry.inode));
+        let is_same =
+            |pid: u32| self.entries.get(&pid).is_some_and(|entry| listed.get(&pid) == Some(&entry.inode));
         let entries: BTreeMap<u32, Entry> = (listed.iter())
             .filter_map(|(&pid, &inode)| match self.entries.get(&pid) {
                 // An orphan has a new parent, so it is read again.
-                Some(entry) if is_same(pid) && (entry.parent == 0 || is_same(entry.parent)) => Some((pid, *entry)),
+                Some(entry) if is_same(pid) && (entry.parent == 0 || is_same(entry.parent)) => {
+                    Some((pid, *entry))
+                }
                 _ => {
                     let stat = read_stat(roots, pid).ok()?;
                     Some((pid, Entry { inode, parent: stat.parent, start_ticks: stat.start_ticks }))
@@ -91,7 +95,8 @@ impl Census {
             let children = self.families[first..].iter().take_while(|(other, _)| *other == parent.pid);
             found.extend(children.filter_map(|&(_, pid)| {
                 let start_ticks = self.entries.get(&pid)?.start_ticks;
-                (start_ticks >= parent.start_ticks && pid != std::process::id()).then_some(ProcessId { start_ticks, pid })
+                (start_ticks >= parent.start_ticks && pid != std::process::id())
+                    .then_some(ProcessId { start_ticks, pid })
             }));
             // Parents read at different moments could form a ring.
             match found.get(next).filter(|_| found.len() <= self.entries.len()) {

@@ -65,7 +65,11 @@ impl Cgroup {
         }
         let within = |prefix: String| glob::glob(&format!("{}{pattern}", glob::Pattern::escape(&prefix)));
         // On version 1, a path copied from the mount starts with the hierarchy's name.
-        let base = if root.version == Version::One && pattern.starts_with("/memory/") { &roots.cgroup } else { &root.dir };
+        let base = if root.version == Version::One && pattern.starts_with("/memory/") {
+            &roots.cgroup
+        } else {
+            &root.dir
+        };
         (within(base.to_string_lossy().into_owned()).into_iter().flatten().flatten())
             .filter(|dir| dir.is_dir())
             .map(|dir| {
@@ -138,10 +142,15 @@ impl Cgroup {
         for _ in 0..MOST_SUBGROUPS {
             let Some(dir) = dirs.pop() else { break };
             let listed = read_text(&dir.join("cgroup.procs")).unwrap_or_default();
-            let pids = listed.lines().filter_map(|pid| pid.parse().ok()).filter(|pid| *pid != std::process::id());
+            let pids =
+                listed.lines().filter_map(|pid| pid.parse().ok()).filter(|pid| *pid != std::process::id());
             processes.extend(pids.filter_map(|pid| ProcessId::of(roots, pid)));
             let entries = fs::read_dir(&dir).into_iter().flatten().flatten();
-            dirs.extend(entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir())).map(|entry| entry.path()));
+            dirs.extend(
+                entries
+                    .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
+                    .map(|entry| entry.path()),
+            );
         }
         processes.sort_unstable();
         processes.dedup();

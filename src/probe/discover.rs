@@ -106,8 +106,9 @@ impl Listing {
         // A supervisor that matches by naming its service runs another program. Taking the two for
         // one would signal the supervisor.
         let is_worker = |process: &Listed| {
-            (self.ancestors(process))
-                .any(|ancestor| matches.contains_key(&ancestor.id.pid) && ancestor.executable == process.executable)
+            (self.ancestors(process)).any(|ancestor| {
+                matches.contains_key(&ancestor.id.pid) && ancestor.executable == process.executable
+            })
         };
         sorted(matches.values().copied().filter(|process| !is_worker(process)))
     }
@@ -115,9 +116,13 @@ impl Listing {
     /// Every program with the workers that it has forked, oldest first.
     pub(crate) fn programs(&self) -> Vec<(Match, Vec<ProcessId>)> {
         let (mut leaders, mut workers) = (Vec::new(), HashMap::<u32, Vec<ProcessId>>::new());
-        for process in self.0.values().filter(|process| process.id.pid > 1 && process.id.pid != std::process::id()) {
+        for process in
+            self.0.values().filter(|process| process.id.pid > 1 && process.id.pid != std::process::id())
+        {
             let is_twin = |other: &&Listed| {
-                other.id.pid > 1 && other.executable == process.executable && other.command_line == process.command_line
+                other.id.pid > 1
+                    && other.executable == process.executable
+                    && other.command_line == process.command_line
             };
             match self.ancestors(process).take_while(is_twin).last() {
                 Some(leader) => workers.entry(leader.id.pid).or_default().push(process.id),
@@ -136,7 +141,8 @@ impl Listing {
     }
 
     fn ancestors<'a>(&'a self, process: &Listed) -> impl Iterator<Item = &'a Listed> + use<'a> {
-        std::iter::successors(self.0.get(&process.parent), |child| self.0.get(&child.parent)).take(self.0.len())
+        std::iter::successors(self.0.get(&process.parent), |child| self.0.get(&child.parent))
+            .take(self.0.len())
     }
 
     fn is_ours(&self, process: &Listed) -> bool {
@@ -146,8 +152,9 @@ impl Listing {
         process.id.pid <= 1
             || is_rejuvd(process)
             || self.ancestors(own).any(|ancestor| ancestor.id == process.id)
-            || (self.ancestors(process))
-                .any(|ancestor| is_rejuvd(ancestor) && (ancestor.id == own.id || ancestor.parent == own.id.pid))
+            || (self.ancestors(process)).any(|ancestor| {
+                is_rejuvd(ancestor) && (ancestor.id == own.id || ancestor.parent == own.id.pid)
+            })
     }
 }
 
@@ -168,11 +175,16 @@ fn names(process: &sysinfo::Process) -> Vec<Vec<u8>> {
     let file_name = |path: &OsStr| Some(Path::new(path).file_name()?.as_bytes().to_vec());
     let executable = process.exe().map(Path::as_os_str);
     let mut names: Vec<Vec<u8>> = executable.iter().map(|path| path.as_bytes().to_vec()).collect();
-    names.extend(executable.into_iter().chain(process.cmd().first().map(AsRef::as_ref)).filter_map(file_name));
+    names
+        .extend(executable.into_iter().chain(process.cmd().first().map(AsRef::as_ref)).filter_map(file_name));
     let short = process.name().as_bytes();
     // A script is named after its file, which follows the interpreter and its flags.
     let arguments = process.cmd().iter().take(4).filter_map(|word| file_name(word));
-    let full = names.iter().cloned().chain(arguments).find(|name| short.len() == NAME_LENGTH && name.starts_with(short));
+    let full = names
+        .iter()
+        .cloned()
+        .chain(arguments)
+        .find(|name| short.len() == NAME_LENGTH && name.starts_with(short));
     names.push(full.unwrap_or_else(|| short.to_vec()));
     names
 }

@@ -25,7 +25,8 @@ impl Page {
         let agent = Agent::from(config.user_agent(concat!("rejuvd/", env!("CARGO_PKG_VERSION"))).build());
         let shown = without_credentials(url);
         let failure = |why: &dyn std::fmt::Display| format!("cannot fetch {shown}: {why}");
-        let response = agent.get(url).header("Accept", "text/plain").call().map_err(|error| failure(&error))?;
+        let response =
+            agent.get(url).header("Accept", "text/plain").call().map_err(|error| failure(&error))?;
         if !response.status().is_success() {
             return Err(failure(&format_args!("it answers {}", response.status())));
         }
@@ -33,13 +34,17 @@ impl Page {
         let mut body = response.into_body().into_reader().take(LARGEST_PAGE + 1);
         body.read_to_end(&mut bytes).map_err(|error| failure(&error))?;
         if bytes.len() as u64 > LARGEST_PAGE {
-            return Err(failure(&format_args!("the page is over the limit of {}", Bytes(LARGEST_PAGE as f64))));
+            return Err(failure(&format_args!(
+                "the page is over the limit of {}",
+                Bytes(LARGEST_PAGE as f64)
+            )));
         }
         Ok(Self { url: shown, text: String::from_utf8_lossy(&bytes).into_owned() })
     }
 
     pub(crate) fn value(&self, series: &Series) -> Result<f64, String> {
-        sum_of(&self.text, series).ok_or_else(|| format!("{} has no such series of {}", self.url, series.name))
+        sum_of(&self.text, series)
+            .ok_or_else(|| format!("{} has no such series of {}", self.url, series.name))
     }
 }
 

@@ -81,12 +81,14 @@ impl Found {
     pub(crate) fn by_cgroup(roots: &Roots, pattern: &str) -> Result<Self, NotFound> {
         let populated = (Cgroup::matching(roots, pattern).into_iter())
             .filter_map(|(path, cgroup)| Some((path, *cgroup.processes(roots).first()?, cgroup)));
-        let (_, oldest, cgroup) = the_one(populated.collect(), "cgroup with a process in it", |(path, ..)| path.clone())?;
+        let (_, oldest, cgroup) =
+            the_one(populated.collect(), "cgroup with a process in it", |(path, ..)| path.clone())?;
         Ok(Self { scope: Scope::Cgroup(cgroup), ..Self::process(oldest) })
     }
 
     pub(crate) fn by_matches(matches: Vec<Match>) -> Result<Self, NotFound> {
-        let describe = |found: &Match| format!("PID {} ({})", found.id.pid, shortened(&found.command_line, 60));
+        let describe =
+            |found: &Match| format!("PID {} ({})", found.id.pid, shortened(&found.command_line, 60));
         the_one(matches, "process", describe).map(|found| Self::process(found.id))
     }
 
@@ -102,12 +104,20 @@ impl Found {
     }
 }
 
-fn the_one<T, D: Display>(mut matches: Vec<T>, noun: &str, describe: impl Fn(&T) -> D) -> Result<T, NotFound> {
+fn the_one<T, D: Display>(
+    mut matches: Vec<T>,
+    noun: &str,
+    describe: impl Fn(&T) -> D,
+) -> Result<T, NotFound> {
     const SHOWN: usize = 4;
     if matches.len() <= 1 {
         return matches.pop().ok_or_else(|| NotFound::Absent(format!("no {noun} matches")));
     }
     let shown: Vec<String> = matches.iter().take(SHOWN).map(|found| describe(found).to_string()).collect();
     let more = if matches.len() > SHOWN { ", …" } else { "" };
-    Err(NotFound::Refused(format!("the match is ambiguous: {} candidates, {}{more}", matches.len(), shown.join(", "))))
+    Err(NotFound::Refused(format!(
+        "the match is ambiguous: {} candidates, {}{more}",
+        matches.len(),
+        shown.join(", ")
+    )))
 }

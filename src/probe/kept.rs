@@ -1,7 +1,5 @@
 //! Files that stay open between samples, which makes a read several times cheaper.
 
-use std::fs::File;
-use std::os::fd::{AsRawFd, RawFd};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -31,29 +29,28 @@ pub(crate) fn descriptor_limit_at_start() -> Option<u64> {
     *LIMIT_AT_START.get_or_init(|| getrlimit(Resource::Nofile).current)
 }
 
-pub(crate) struct Kept(pub(super) File);
+/// The right to keep one descriptor, given back when it is dropped.
+pub(crate) struct Room(());
 
-impl Kept {
-    /// Like [`keep`](Self::keep), for a file that is only good to have: it leaves half of the room.
-    pub(super) fn keep_if_spare(file: File) -> Option<Self> {
-        let is_spare = ROOM.load(Ordering::Relaxed) > WHOLE_ROOM.load(Ordering::Relaxed) / 2;
-        is_spare.then_some(file).and_then(Self::keep)
+impl Room {
+    /// `None` once it is used up. The caller then opens its file for each read.
+    pub(super) fn take() -> Option<Self> {
+        Self::take_above(0)
     }
 
-    /// `None` once the room is used up. The caller then opens the file for each read.
-    pub(super) fn keep(file: File) -> Option<Self> {
-        let taken = ROOM.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |room| room.checked_sub(1));
-        taken.is_ok().then(|| Self(file))
+    /// For a descriptor that is only good to have: it leaves half of the room to the others.
+    pub(super) fn take_if_spare() -> Option<Self> {
+        Self::take_above(WHOLE_ROOM.load(Ordering::Relaxed) / 2)
+    }
+
+    fn take_above(floor: u64) -> Option<Self> {
+        let taken =
+            ROOM.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |room| (room > floor).then(|| room - 1));
+        taken.is_ok().then(|| Self(()))
     }
 }
 
-impl AsRawFd for Kept {
-    fn as_raw_fd(&self) -> RawFd {
-        self.0.as_raw_fd()
-    }
-}
-
-impl Drop for Kept {
+impl Drop for Room {
     fn drop(&mut self) {
         ROOM.fetch_add(1, Ordering::Relaxed);
     }

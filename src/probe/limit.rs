@@ -76,15 +76,22 @@ impl Ceilings {
                 let host_total = || host().total + host().swap_used + host().swap_free;
                 [
                     (self.cgroup_memory.filter(|limit| *limit < host_total()), Origin::Cgroup),
-                    (room(self.address_space, largest.address_space).filter(|limit| *limit < host_total()), Origin::Rlimit),
+                    (
+                        room(self.address_space, largest.address_space).filter(|limit| *limit < host_total()),
+                        Origin::Rlimit,
+                    ),
                     (room(self.data, largest.data).filter(|limit| *limit < host_total()), Origin::Rlimit),
                 ]
             }
-            Metric::Swap => [(self.cgroup_swap, Origin::Cgroup), (None, Origin::Rlimit), (None, Origin::Host)],
-            Metric::Fds => [(None, Origin::Cgroup), (self.descriptors, Origin::Rlimit), (None, Origin::Host)],
-            Metric::Threads => {
-                [(self.cgroup_tasks, Origin::Cgroup), (self.user_tasks, Origin::Rlimit), (self.host_tasks, Origin::Host)]
+            Metric::Swap => {
+                [(self.cgroup_swap, Origin::Cgroup), (None, Origin::Rlimit), (None, Origin::Host)]
             }
+            Metric::Fds => [(None, Origin::Cgroup), (self.descriptors, Origin::Rlimit), (None, Origin::Host)],
+            Metric::Threads => [
+                (self.cgroup_tasks, Origin::Cgroup),
+                (self.user_tasks, Origin::Rlimit),
+                (self.host_tasks, Origin::Host),
+            ],
             Metric::Pressure => return probe.host_limit(metric),
         };
         let tightest = (set.into_iter())

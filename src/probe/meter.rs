@@ -48,11 +48,17 @@ impl Meter {
         if let Some(main) = self.processes.first_mut().filter(|first| Some(first.id) == self.found.main) {
             self.is_main_fresh = main.refresh(probe).is_ok();
         }
-        self.is_main_fresh || !matches!(self.found.identity, Identity::Process(id) if id.has_ended(&probe.roots))
+        self.is_main_fresh
+            || !matches!(self.found.identity, Identity::Process(id) if id.has_ended(&probe.roots))
     }
 
     /// `None` while the reading has to wait for a [`survey`](Self::survey).
-    pub(crate) fn read(&mut self, probe: &Probe, metric: Metric, every: Seconds) -> Result<Option<f64>, ProbeError> {
+    pub(crate) fn read(
+        &mut self,
+        probe: &Probe,
+        metric: Metric,
+        every: Seconds,
+    ) -> Result<Option<f64>, ProbeError> {
         let value = match (&self.found.scope, metric) {
             (Scope::Host, _) => probe.read_host(metric)?,
             (_, Metric::Pressure) => match self.cgroup(probe).and_then(|cgroup| cgroup.pressure()) {
@@ -68,7 +74,12 @@ impl Meter {
         Ok(Some(value))
     }
 
-    fn read_processes(&mut self, probe: &Probe, metric: Metric, every: Seconds) -> Result<Option<f64>, ProbeError> {
+    fn read_processes(
+        &mut self,
+        probe: &Probe,
+        metric: Metric,
+        every: Seconds,
+    ) -> Result<Option<f64>, ProbeError> {
         self.refresh_processes(probe)?;
         let usages = self.processes.iter().map(|process| &process.usage);
         // No process can hold more than all of them together.
@@ -76,7 +87,11 @@ impl Meter {
             Metric::Rss => return Ok(Some(usages.map(|usage| usage.resident).sum())),
             Metric::Threads => {
                 let stats = self.processes.iter().filter_map(|process| process.id.stat(&probe.roots).ok());
-                return stats.map(|stat| stat.threads as f64).reduce(|a, b| a + b).map(Some).ok_or(ProbeError::Ending);
+                return stats
+                    .map(|stat| stat.threads as f64)
+                    .reduce(|a, b| a + b)
+                    .map(Some)
+                    .ok_or(ProbeError::Ending);
             }
             Metric::Fds => return self.most_descriptors(probe).map(Some),
             Metric::Pss => None,
@@ -90,7 +105,9 @@ impl Meter {
         self.wants_survey |= overdue >= 1.0;
         let Some(shares) = self.shares.as_ref().filter(|_| overdue < 3.0) else { return Ok(None) };
         let total = [shares.total(metric, &self.processes), at_least].into_iter().flatten().reduce(f64::max);
-        total.map(Some).ok_or_else(|| ProbeError::missing(self.processes[0].dir(&probe.roots), "readable smaps_rollup"))
+        total
+            .map(Some)
+            .ok_or_else(|| ProbeError::missing(self.processes[0].dir(&probe.roots), "readable smaps_rollup"))
     }
 
     /// Descriptors run out process by process, so the fullest one counts.
@@ -147,11 +164,13 @@ impl Meter {
         let main = self.found.main;
         members.retain(|id| Some(*id) != main);
         members.sort_unstable();
-        self.processes.retain(|process| Some(process.id) == main || members.binary_search(&process.id).is_ok());
+        self.processes
+            .retain(|process| Some(process.id) == main || members.binary_search(&process.id).is_ok());
         if self.processes.len() < members.len() + usize::from(main.is_some()) {
             let mut known: Vec<ProcessId> = self.process_ids().collect();
             known.sort_unstable();
-            self.processes.extend(members.into_iter().filter(|id| known.binary_search(id).is_err()).map(Process::new));
+            self.processes
+                .extend(members.into_iter().filter(|id| known.binary_search(id).is_err()).map(Process::new));
         }
     }
 
@@ -177,7 +196,12 @@ impl Meter {
     }
 
     /// Reads `metric` and waits for a survey if it needs one. Not for the daemon's loop.
-    pub(crate) fn read_now(&mut self, probe: &Probe, metric: Metric, every: Seconds) -> Result<f64, ProbeError> {
+    pub(crate) fn read_now(
+        &mut self,
+        probe: &Probe,
+        metric: Metric,
+        every: Seconds,
+    ) -> Result<f64, ProbeError> {
         let first = self.read(probe, metric, every)?;
         let Some(survey) = self.survey(probe) else { return first.ok_or(ProbeError::Ending) };
         self.take_shares(survey.run());
@@ -204,7 +228,11 @@ impl Meter {
             return probe.host_limit(metric);
         }
         if self.ceilings.as_ref().is_none_or(|(stale_at, _)| Instant::now() >= *stale_at) {
-            let limited = self.processes.iter().find(|process| Some(process.id) == self.fullest).or(self.processes.first());
+            let limited = self
+                .processes
+                .iter()
+                .find(|process| Some(process.id) == self.fullest)
+                .or(self.processes.first());
             let dir = limited.map(|process| process.dir(&probe.roots));
             let ceilings = Ceilings::read(probe, self.cgroup(probe).as_ref(), dir.as_deref());
             // A process sets its limits as it starts, and `systemctl set-property` a cgroup's at any time.

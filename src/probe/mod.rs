@@ -102,11 +102,16 @@ fn read_text(path: &Path) -> Result<String, ProbeError> {
     File::open(path)
         .and_then(|file| file.take(LONGEST_KERNEL_FILE).read_to_end(&mut bytes))
         .map_err(|source| ProbeError::unreadable(path, source))?;
-    Ok(String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
+    Ok(String::from_utf8(bytes)
+        .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
 }
 
 /// Reads `path` and picks `item` out of it.
-fn read_item<T>(path: &Path, item: &'static str, parse: impl FnOnce(&str) -> Option<T>) -> Result<T, ProbeError> {
+fn read_item<T>(
+    path: &Path,
+    item: &'static str,
+    parse: impl FnOnce(&str) -> Option<T>,
+) -> Result<T, ProbeError> {
     parse(&read_text(path)?).ok_or_else(|| ProbeError::missing(path, item))
 }
 

@@ -55,7 +55,8 @@ pub(crate) fn read(roots: &Roots, path: &Path, known: Option<ProcessId>) -> Resu
     }
     let status = read_text(&roots.process_dir(pid).join("status")).unwrap_or_default();
     // A thread has a folder in /proc too.
-    let users = procfs::signalling_users(&status).filter(|_| procfs::number(&status, "Tgid:") == Some(pid.into()));
+    let users =
+        procfs::signalling_users(&status).filter(|_| procfs::number(&status, "Tgid:") == Some(pid.into()));
     let users = users.ok_or(PidfileError::NotRunning(pid))?;
     match stranger(path, &metadata, users, procfs::number(&status, "Gid:")) {
         Some(who) => Err(PidfileError::Untrusted { who, pid }),
@@ -102,7 +103,8 @@ fn stranger(path: &Path, file: &Metadata, users: [u32; 2], group: Option<u64>) -
         return Some(format!("group {}", file.gid()));
     }
     // Whoever owns a link on the way chooses the file.
-    let links = path.ancestors().filter_map(|part| fs::symlink_metadata(part).ok()).filter(Metadata::is_symlink);
+    let links =
+        path.ancestors().filter_map(|part| fs::symlink_metadata(part).ok()).filter(Metadata::is_symlink);
     (links.map(|link| link.uid()).chain([file.uid()]))
         .find(|owner| *owner != 0 && !users.contains(owner))
         .map(|owner| format!("user {owner}"))

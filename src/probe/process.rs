@@ -8,7 +8,7 @@ use rustix::process::{Pid, PidfdFlags, pidfd_open};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
-use super::kept::Kept;
+use super::kept::Room;
 use super::procfs::{self, Stat, Statm};
 use super::{Probe, ProbeError, Roots, read_item};
 use crate::units::Seconds;
@@ -46,7 +46,11 @@ impl ProcessId {
 
     pub(super) fn stat(self, roots: &Roots) -> Result<Stat, ProbeError> {
         let stat = read_stat(roots, self.pid)?;
-        if stat.start_ticks == self.start_ticks && !stat.is_dead() { Ok(stat) } else { Err(ProbeError::Ending) }
+        if stat.start_ticks == self.start_ticks && !stat.is_dead() {
+            Ok(stat)
+        } else {
+            Err(ProbeError::Ending)
+        }
     }
 
     /// A process that cannot be read, as when descriptors run out, is not thereby dead.
@@ -55,9 +59,10 @@ impl ProcessId {
     }
 
     /// A descriptor that becomes readable when the process exits, if there is one to spare.
-    pub(crate) fn exit_descriptor(self) -> Option<Kept> {
+    pub(crate) fn exit_descriptor(self) -> Option<(File, Room)> {
         let pid = Pid::from_raw(i32::try_from(self.pid).ok()?)?;
-        Kept::keep_if_spare(pidfd_open(pid, PidfdFlags::empty()).ok()?.into())
+        let room = Room::take_if_spare()?;
+        Some((pidfd_open(pid, PidfdFlags::empty()).ok()?.into(), room))
     }
 
     pub(crate) fn age(self) -> Seconds {
@@ -88,7 +93,7 @@ pub(super) struct Process {
     /// As of the last [`refresh`](Self::refresh) that succeeded.
     pub(super) usage: Usage,
     /// It stays bound to this process, even if the PID is given out again.
-    statm_file: Option<Kept>,
+    statm_file: Option<(File, Room)>,
     statm: Statm,
     status_due_in: u8,
     /// The thread to read through, once the main one has exited.
@@ -97,7 +102,14 @@ pub(super) struct Process {
 
 impl Process {
     pub(super) fn new(id: ProcessId) -> Self {
-        Self { id, usage: Usage::default(), statm_file: None, statm: Statm::default(), status_due_in: 0, thread: None }
+        Self {
+            id,
+            usage: Usage::default(),
+            statm_file: None,
+            statm: Statm::default(),
+            status_due_in: 0,
+            thread: None,
+        }
     }
 
     pub(super) fn dir(&self, roots: &Roots) -> PathBuf {
@@ -109,12 +121,13 @@ impl Process {
     }
 
     pub(super) fn refresh(&mut self, probe: &Probe) -> Result<(), ProbeError> {
-        let statm = match self.statm_file.as_ref().and_then(|kept| read_statm(&kept.0)) {
+        let statm = match self.statm_file.as_ref().and_then(|(file, _)| read_statm(file)) {
             Some(statm) => statm,
             None => self.reopen(&probe.roots)?,
         };
         // `statm` lumps shared memory with files and leaves swap out.
-        let may_have_swapped = statm != self.statm && (self.usage.swap > 0.0 || probe.host.memory().swap_used > 0.0);
+        let may_have_swapped =
+            statm != self.statm && (self.usage.swap > 0.0 || probe.host.memory().swap_used > 0.0);
         if self.status_due_in == 0 || statm.shared != self.statm.shared || may_have_swapped {
             (self.usage.shared_memory, self.usage.swap) =
                 read_item(&self.dir(&probe.roots).join("status"), "VmSwap", |status| {
@@ -144,7 +157,7 @@ impl Process {
         let path = self.dir(roots).join("statm");
         let file = File::open(&path).map_err(|source| ProbeError::unreadable(path, source))?;
         let statm = read_statm(&file).ok_or(ProbeError::Ending)?;
-        self.statm_file = Kept::keep(file);
+        self.statm_file = Room::take().map(|room| (file, room));
         if self.statm_file.is_some() {
             // The PID may have changed hands between the check and the opening.
             self.id.stat(roots).inspect_err(|_| self.statm_file = None)?;

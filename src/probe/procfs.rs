@@ -24,8 +24,16 @@ impl Stat {
         let mut number = |skipped| fields.nth(skipped)?.parse::<u64>().ok();
         let parent = u32::try_from(number(0)?).ok()?;
         let is_kernel_thread = number(4)? & PF_KTHREAD != 0;
-        let cpu_ticks = [number(4)?, number(0)?, number(0)?, number(0)?].into_iter().fold(0, u64::saturating_add);
-        Some(Self { state, parent, is_kernel_thread, cpu_ticks, threads: number(2)?, start_ticks: number(1)? })
+        let cpu_ticks =
+            [number(4)?, number(0)?, number(0)?, number(0)?].into_iter().fold(0, u64::saturating_add);
+        Some(Self {
+            state,
+            parent,
+            is_kernel_thread,
+            cpu_ticks,
+            threads: number(2)?,
+            start_ticks: number(1)?,
+        })
     }
 
     /// A zombie with other threads left is a live process whose main thread has exited.
@@ -55,7 +63,8 @@ impl Statm {
 
 /// The words after `name` on the line that starts with it.
 fn words_after<'a>(text: &'a str, name: &str) -> Option<impl Iterator<Item = &'a str>> {
-    let rest = text.lines().find_map(|line| line.strip_prefix(name).filter(|rest| rest.starts_with([' ', '\t'])))?;
+    let rest =
+        text.lines().find_map(|line| line.strip_prefix(name).filter(|rest| rest.starts_with([' ', '\t'])))?;
     Some(rest.split_ascii_whitespace())
 }
 
@@ -80,7 +89,8 @@ pub(crate) fn signalling_users(status: &str) -> Option<[u32; 2]> {
 /// The percentage of the last ten seconds in which some task waited for memory.
 // some avg10=0.12 avg60=0.05 avg300=0.01 total=123456
 pub(crate) fn pressure(text: &str) -> Option<f64> {
-    let percent: f64 = words_after(text, "some")?.find_map(|word| word.strip_prefix("avg10="))?.parse().ok()?;
+    let percent: f64 =
+        words_after(text, "some")?.find_map(|word| word.strip_prefix("avg10="))?.parse().ok()?;
     percent.is_finite().then_some(percent)
 }
 

@@ -39,11 +39,16 @@ impl Kernel {
     fn process(&self, pid: u32, parent: u32, anonymous_mib: u64, swap_mib: u64) {
         let pages = (anonymous_mib << 20) / rustix::param::page_size() as u64;
         let (anonymous, swap) = (anonymous_mib << 10, swap_mib << 10);
-        self.write(&format!("proc/{pid}/stat"), &format!("{pid} (a) S {parent} 0 0 0 -1 0 0 0 0 0 3 1 0 0 20 0 1 0 {pid} 0"));
+        self.write(
+            &format!("proc/{pid}/stat"),
+            &format!("{pid} (a) S {parent} 0 0 0 -1 0 0 0 0 0 3 1 0 0 20 0 1 0 {pid} 0"),
+        );
         self.write(&format!("proc/{pid}/statm"), &format!("99999 {} 100 5 0 {pages} 0", pages + 100));
         self.write(
             &format!("proc/{pid}/status"),
-            &format!("VmRSS:\t{anonymous} kB\nRssAnon:\t{anonymous} kB\nRssShmem:\t0 kB\nVmSwap:\t{swap} kB\n"),
+            &format!(
+                "VmRSS:\t{anonymous} kB\nRssAnon:\t{anonymous} kB\nRssShmem:\t0 kB\nVmSwap:\t{swap} kB\n"
+            ),
         );
     }
 
@@ -93,7 +98,10 @@ fn m4_a_cgroups_page_cache_is_left_out_and_its_limit_may_be_inherited() {
 fn version_1_has_its_own_names_and_its_own_word_for_no_limit() {
     let kernel = Kernel::new();
     kernel.write("cgroup/memory/memory.limit_in_bytes", "9223372036854771712\n");
-    kernel.write("cgroup/memory/api/memory.stat", "rss 1\ntotal_cache 999999999\ntotal_rss 3145728\ntotal_shmem 0\ntotal_swap 1048576\n");
+    kernel.write(
+        "cgroup/memory/api/memory.stat",
+        "rss 1\ntotal_cache 999999999\ntotal_rss 3145728\ntotal_shmem 0\ntotal_swap 1048576\n",
+    );
     let cgroup = Cgroup::at(&kernel.probe.roots, "/api");
     let memory = cgroup.memory().unwrap();
     assert_eq!((memory.resident, memory.swap, cgroup.memory_limit()), (3.0 * MIB, MIB, None));
@@ -110,7 +118,10 @@ fn m5_shared_pages_are_surveyed_off_the_sample_and_seldom() {
     assert_eq!(kernel.sample(&mut meter), None, "a sum that counts pages twice is no reading");
 
     for pid in [50, 51] {
-        kernel.write(&format!("proc/{pid}/smaps_rollup"), "Pss: 61440 kB\nPss_Anon: 61440 kB\nPss_Shmem: 0 kB\nSwapPss: 0 kB\n");
+        kernel.write(
+            &format!("proc/{pid}/smaps_rollup"),
+            "Pss: 61440 kB\nPss_Anon: 61440 kB\nPss_Shmem: 0 kB\nSwapPss: 0 kB\n",
+        );
     }
     let shares = meter.survey(&kernel.probe).unwrap().run();
     meter.take_shares(shares);
@@ -126,7 +137,10 @@ fn m2_a_child_between_fork_and_exec_does_not_double_the_reading() {
     kernel.process(50, 1, 100, 0);
     kernel.process(51, 50, 100, 0);
     // By the time of the survey the child has gone, and the parent's pages are its own again.
-    kernel.write("proc/50/smaps_rollup", "Pss: 102400 kB\nPss_Anon: 102400 kB\nPss_Shmem: 0 kB\nSwapPss: 0 kB\n");
+    kernel.write(
+        "proc/50/smaps_rollup",
+        "Pss: 102400 kB\nPss_Anon: 102400 kB\nPss_Shmem: 0 kB\nSwapPss: 0 kB\n",
+    );
     let reading = kernel.meter_of(50).read_now(&kernel.probe, Metric::Memory, EVERY);
     assert_eq!(reading.unwrap(), 100.0 * MIB);
 }
@@ -156,7 +170,10 @@ fn t1_a_pid_that_is_given_out_again_is_another_process() {
 #[test]
 fn m7_a_name_cannot_pose_as_the_fields_after_it() {
     let stat = Stat::parse("9 (x) Z 7 (\n) S 4 0 0 0 -1 0 0 0 0 0 3 1 2 1 20 0 6 0 4242 0").unwrap();
-    assert_eq!((stat.state, stat.parent, stat.cpu_ticks, stat.threads, stat.start_ticks), ('S', 4, 7, 6, 4242));
+    assert_eq!(
+        (stat.state, stat.parent, stat.cpu_ticks, stat.threads, stat.start_ticks),
+        ('S', 4, 7, 6, 4242)
+    );
     assert_eq!(Stat::parse("9 (cut off) S 4"), None);
 }
 

@@ -33,6 +33,8 @@ impl Fields {
 impl Display for Fields {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let width = self.0.iter().map(|(label, _)| label.width()).max().unwrap_or(0);
-        self.0.iter().try_for_each(|(label, text)| writeln!(f, "  {label}{:1$}  {text}", "", width - label.width()))
+        self.0
+            .iter()
+            .try_for_each(|(label, text)| writeln!(f, "  {label}{:1$}  {text}", "", width - label.width()))
     }
 }

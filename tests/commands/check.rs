@@ -33,7 +33,12 @@ fn a_valid_policy_passes_with_warnings_and_its_window_and_changes_nothing() {
 #[test]
 fn one_bad_file_among_many_gives_status_2_and_the_rest_are_still_shown() {
     let unknown_user = GOOD.replace("[guard]", "user = \"no-such-user\"\n[guard]");
-    let files = [("a.toml", GOOD), ("b.toml", "[target]\nhost = true\n"), ("c.toml", &unknown_user), ("notes.txt", "?")];
+    let files = [
+        ("a.toml", GOOD),
+        ("b.toml", "[target]\nhost = true\n"),
+        ("c.toml", &unknown_user),
+        ("notes.txt", "?"),
+    ];
     let (output, _folder) = check(&files, &["--json"]);
     assert_eq!(output.status.code(), Some(2));
     let json: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();

@@ -15,10 +15,11 @@ fn pid_in(scene: &Scene, file: &str) -> u32 {
 fn hooks_run_in_order_with_their_variables_and_ready_is_repeated() {
     let scene = Scene::new();
     let service = scene.service("api", "");
-    let action = noted("before", "printenv REJUVD_TARGET REJUVD_PID REJUVD_VALUE REJUVD_LIMIT REJUVD_REASON > told")
-        + &noted("restart", &format!("echo bye; {KILL}"))
-        + &noted("ready", "[ $(grep -c ready steps) = 3 ]")
-        + "after = [\"sh\", \"-c\", 'echo \"$0\" >> {dir}/steps', \"$(no shell); *\"]";
+    let action =
+        noted("before", "printenv REJUVD_TARGET REJUVD_PID REJUVD_VALUE REJUVD_LIMIT REJUVD_REASON > told")
+            + &noted("restart", &format!("echo bye; {KILL}"))
+            + &noted("ready", "[ $(grep -c ready steps) = 3 ]")
+            + "after = [\"sh\", \"-c\", 'echo \"$0\" >> {dir}/steps', \"$(no shell); *\"]";
     scene.policy_for("api", &restarting_by(&action));
     let (_daemon, pid) = (scene.run(&[]), service.pid());
     service.signal(Signal::USR1);
@@ -36,7 +37,8 @@ fn hooks_run_in_order_with_their_variables_and_ready_is_repeated() {
 fn a_failed_step_skips_the_restart_runs_after_and_backs_off() {
     let scene = Scene::new();
     let service = scene.service("api", "--hold 64MiB");
-    let action = noted("before", "echo no backend >&2; exit 3") + &noted("after", "true") + "signal = \"TERM\"";
+    let action =
+        noted("before", "echo no backend >&2; exit 3") + &noted("after", "true") + "signal = \"TERM\"";
     scene.policy_for("api", &restarting_by(&action));
     let daemon = scene.run(&[]);
 
@@ -52,7 +54,8 @@ fn an_action_is_not_done_until_the_target_is_back() {
     let scene = Scene::new();
     let service = scene.service("api", "--hold 64MiB");
     service.set_respawns(false);
-    scene.policy_for("api", &restarting_by(&(noted("after", "true") + "signal = \"TERM\"\ntimeout = \"2s\"")));
+    scene
+        .policy_for("api", &restarting_by(&(noted("after", "true") + "signal = \"TERM\"\ntimeout = \"2s\"")));
     let _daemon = scene.run(&[]);
 
     let action = &scene.wait_for_actions("api", 1)[0];
@@ -98,7 +101,10 @@ fn a1_restarts_that_do_not_help_are_given_up_even_by_the_next_daemon() {
 fn a1_the_budget_outlives_a_daemon_that_is_killed() {
     let scene = Scene::new();
     let service = scene.service("api", "--leak 64MiB --crash-at 4GiB");
-    scene.policy_for("api", &format!("{THRESHOLD}[guard]\nmin_age = \"0s\"\nmax_restarts = \"2/h\"\n[action]\nsignal = \"TERM\""));
+    scene.policy_for(
+        "api",
+        &format!("{THRESHOLD}[guard]\nmin_age = \"0s\"\nmax_restarts = \"2/h\"\n[action]\nsignal = \"TERM\""),
+    );
     let mut daemon = scene.run(&[]);
     scene.wait_for_actions("api", 2);
     daemon.kill();
@@ -165,7 +171,8 @@ fn a5_memory_that_is_freed_slowly_causes_no_second_restart() {
     let service = scene.service("api", "");
     scene.write("level", "95");
     // After the restart it falls by one at each reading, through the threshold and on.
-    let probe = hook("command", "n=$(cat level); [ -e steps ] && [ $n -gt 70 ] && echo $((n - 1)) > level; echo $n");
+    let probe =
+        hook("command", "n=$(cat level); [ -e steps ] && [ $n -gt 70 ] && echo $((n - 1)) > level; echo $n");
     scene.policy_for(
         "api",
         &format!(
@@ -222,7 +229,12 @@ fn hooks_run_as_their_user_or_not_at_all() {
     let _service = scene.service("api", "--hold 64MiB");
     std::fs::create_dir(scene.path("out")).unwrap();
     std::fs::set_permissions(scene.path("out"), PermissionsExt::from_mode(0o777)).unwrap();
-    scene.policy_for("api", &restarting_by(&(hook("before", "id -u > out/ids; id -G >> out/ids") + "signal = \"TERM\"\nuser = \"nobody\"")));
+    scene.policy_for(
+        "api",
+        &restarting_by(
+            &(hook("before", "id -u > out/ids; id -G >> out/ids") + "signal = \"TERM\"\nuser = \"nobody\""),
+        ),
+    );
     let _daemon = scene.run(&[]);
 
     let action = &scene.wait_for_actions("api", 1)[0];

@@ -14,7 +14,11 @@ fn the_demo_restarts_a_leak_in_time_and_leaves_nothing_behind() {
     fs::create_dir(scene.path("tmp")).unwrap();
     fs::set_permissions(scene.path("tmp"), PermissionsExt::from_mode(0o1777)).unwrap();
     let mut demo = Command::new(scene.path("rejuvd"));
-    demo.arg("demo").current_dir("/").env_clear().env("TMPDIR", scene.path("tmp")).env("HOME", scene.path("tmp"));
+    demo.arg("demo")
+        .current_dir("/")
+        .env_clear()
+        .env("TMPDIR", scene.path("tmp"))
+        .env("HOME", scene.path("tmp"));
     if is_root() {
         demo.uid(65534).gid(65534);
     }
@@ -34,7 +38,9 @@ fn scan_ranks_the_leaks_by_time_to_exhaustion() {
     let (fast, slow) = (scene.service("fast", "--leak 12MiB"), scene.service("slow", "--leak 2MiB"));
     let healthy = scene.service("healthy", "--hold 32MiB");
     let found = scene.json(&["scan", "--for", "6s"])["services"].take();
-    let find = |pid: u32| found.as_array().unwrap().iter().enumerate().find(|(_, service)| service["pid"] == pid).unwrap();
+    let find = |pid: u32| {
+        found.as_array().unwrap().iter().enumerate().find(|(_, service)| service["pid"] == pid).unwrap()
+    };
 
     let [(first, fast), (second, slow), (third, healthy)] = [fast.pid(), slow.pid(), healthy.pid()].map(find);
     assert!(first < second && second < third, "{found}");

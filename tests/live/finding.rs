@@ -78,7 +78,10 @@ fn t2_an_ambiguous_match_is_shown_and_never_acted_on() {
 
     let second = Service::start_as(&scene, "second", program(), "");
     let checked = scene.stdout(&["check", "policies"]);
-    assert!([first.pid(), second.pid()].iter().all(|pid| checked.contains(&format!("PID {pid}"))), "{checked}");
+    assert!(
+        [first.pid(), second.pid()].iter().all(|pid| checked.contains(&format!("PID {pid}"))),
+        "{checked}"
+    );
     first.signal(Signal::USR1);
     assert!(daemon.wait_for_log("not restarting").contains("ambiguous"));
     first.assert_untouched();
@@ -108,7 +111,8 @@ fn t2_a_pattern_matches_neither_rejuvd_nor_its_hooks() {
 fn t3_a_service_that_is_stopped_stays_stopped() {
     let scene = Scene::new();
     let (service, witness) = (scene.service("api", ""), scene.service("witness", ""));
-    let action = noted("before", &until_file("drained")) + &noted("restart", "true") + &noted("after", "true");
+    let action =
+        noted("before", &until_file("drained")) + &noted("restart", "true") + &noted("after", "true");
     scene.policy_for("api", &restarting_by(&action));
     scene.policy_for("witness", &by_signal());
     let _daemon = scene.run(&[]);

@@ -31,7 +31,8 @@ fn a_restarted_daemon_goes_on_with_the_same_life_and_pause() {
 fn a3_a_drain_that_the_daemon_did_not_survive_is_undone_after_it_has_ended() {
     let scene = Scene::new();
     let service = scene.service("api", "--hold 64MiB");
-    let action = noted("before", &format!("{}; echo drained >> steps", until_file("go"))) + &noted("after", "true");
+    let action =
+        noted("before", &format!("{}; echo drained >> steps", until_file("go"))) + &noted("after", "true");
     let policy = scene.policy_for("api", &restarting_by(&(action + "signal = \"TERM\"")));
     let mut daemon = scene.run(&[]);
     wait_until("the drain to begin", || scene.lines("steps") == ["before"]);
@@ -52,7 +53,8 @@ fn a3_a_restart_that_the_daemon_did_not_survive_is_finished_and_not_repeated() {
     let scene = Scene::new();
     let service = scene.service("api", "");
     service.set_respawns(false);
-    let action = ["before", "ready", "after"].map(|step| noted(step, "true")).concat() + &noted("restart", KILL);
+    let action =
+        ["before", "ready", "after"].map(|step| noted(step, "true")).concat() + &noted("restart", KILL);
     scene.policy_for("api", &restarting_by(&action));
     let mut daemon = scene.run(&[]);
     service.signal(Signal::USR1);
@@ -125,7 +127,9 @@ fn kill_again_and_again(seed: u64, kills: usize) {
         if random.u8(..5) > 0 {
             let steps = scene.lines("steps").len();
             daemon = daemon.running();
-            wait_until("a step", || scene.output(&["resume", "api"]).status.success() && scene.lines("steps").len() > steps);
+            wait_until("a step", || {
+                scene.output(&["resume", "api"]).status.success() && scene.lines("steps").len() > steps
+            });
         }
         std::thread::sleep(Duration::from_micros(random.u64(..120_000)));
         daemon.kill();
@@ -134,7 +138,10 @@ fn kill_again_and_again(seed: u64, kills: usize) {
         let now = actions();
         assert!(now.len() >= recorded.len(), "seed {seed}: an action was lost");
         for (before, after) in recorded.iter().zip(&now) {
-            assert!(before["began"] == after["began"] && (before["result"].is_null() || before == after), "{before} became {after}");
+            assert!(
+                before["began"] == after["began"] && (before["result"].is_null() || before == after),
+                "{before} became {after}"
+            );
         }
         assert!(scene.lines("restarted").len() <= actions().len(), "seed {seed}: a restart ran unrecorded");
         recorded = now;
@@ -143,7 +150,11 @@ fn kill_again_and_again(seed: u64, kills: usize) {
     scene.run(&[]).stop();
     let (restarted, actions) = (scene.lines("restarted"), actions());
     assert!(restarted.len() >= kills / 5, "only {} restarts were put to the test", restarted.len());
-    assert_eq!(restarted.iter().collect::<BTreeSet<_>>().len(), restarted.len(), "a process was restarted twice");
+    assert_eq!(
+        restarted.iter().collect::<BTreeSet<_>>().len(),
+        restarted.len(),
+        "a process was restarted twice"
+    );
     assert!(actions.iter().all(|action| !action["result"].is_null()), "an action was left open");
     let steps = scene.lines("steps");
     assert!(steps.split(|step| step == "after").all(|drains| drains.len() <= 1), "a drain was not undone");

@@ -17,7 +17,14 @@ struct Odd(Child);
 impl Odd {
     fn start(scene: &Scene, args: &[&str]) -> Self {
         let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixture/odd.c");
-        assert!(Command::new("cc").args([source, "-pthread", "-o"]).arg(scene.path("odd")).status().unwrap().success());
+        assert!(
+            Command::new("cc")
+                .args([source, "-pthread", "-o"])
+                .arg(scene.path("odd"))
+                .status()
+                .unwrap()
+                .success()
+        );
         let mut command = Command::new(scene.path("odd"));
         let mut child = command.args(args).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let said = BufReader::new(child.stdout.take().unwrap()).lines().next();
@@ -35,7 +42,8 @@ impl Drop for Odd {
 
 fn observing(metrics: &[&str]) -> String {
     let indicator = |metric| format!("[[indicator]]\nmetric = \"{metric}\"\nevery = \"50ms\"\n");
-    metrics.iter().map(indicator).collect::<String>() + "[policy]\nkind = \"threshold\"\nabove = \"99%\"\n[action]\nsignal = \"TERM\"\n"
+    metrics.iter().map(indicator).collect::<String>()
+        + "[policy]\nkind = \"threshold\"\nabove = \"99%\"\n[action]\nsignal = \"TERM\"\n"
 }
 
 fn indicator<'a>(status: &'a Value, name: &str) -> &'a Value {
@@ -176,7 +184,9 @@ fn every_metric_of_a_process_has_a_reading_and_a_default_limit() {
     scene.policy_for("api", &observing(&["memory", "rss", "pss", "swap", "fds", "threads"]));
     let _daemon = scene.run(&[]);
 
-    let has_leaked = |status: &Value| value(status, "fds") > 6.0 && value(status, "threads") > 3.0 && value(status, "pss") > 0.0;
+    let has_leaked = |status: &Value| {
+        value(status, "fds") > 6.0 && value(status, "threads") > 3.0 && value(status, "pss") > 0.0
+    };
     let status = scene.wait_for_status("api", "descriptors and threads to leak", has_leaked);
     for metric in ["memory", "rss", "pss"] {
         assert!((16.0..28.0).contains(&(value(&status, metric) / MIB)), "{metric}: {status}");

@@ -33,7 +33,10 @@ fn pause_resume_and_restart_do_what_they_say() {
     scene.wait_for_status("api", "the action to end", |status| status["state"] == "watching");
     scene.stdout(&["restart", "api"]);
     let actions = scene.wait_for_actions("api", 2);
-    assert_eq!([&actions[0]["trigger"], &actions[1]["trigger"], &actions[1]["result"]], ["policy", "operator", "done"]);
+    assert_eq!(
+        [&actions[0]["trigger"], &actions[1]["trigger"], &actions[1]["result"]],
+        ["policy", "operator", "done"]
+    );
 
     scene.stdout(&["pause", "api", "--for", "300ms"]);
     service.signal(Signal::USR1);
@@ -50,7 +53,8 @@ fn the_status_table_fits_the_terminal() {
     let _daemon = scene.run(&[]);
     scene.keep_watching(name, 0.3);
 
-    let table = String::from_utf8(scene.command(&["status"]).env("COLUMNS", "80").output().unwrap().stdout).unwrap();
+    let table =
+        String::from_utf8(scene.command(&["status"]).env("COLUMNS", "80").output().unwrap().stdout).unwrap();
     assert!(table.lines().all(|line| line.chars().count() <= 80), "{table}");
     assert!(table.contains("MiB/256MiB") && table.contains('▁'), "{table}");
 }
@@ -105,7 +109,9 @@ fn bad_requests_and_silent_clients_do_not_disturb_the_socket() {
     let _silent: Vec<_> = (0..100).map(|_| connect()).collect();
     let too_long = vec![b' '; 4097];
     let negative = br#"{"command":"pause","name":"api","for_s":-1}"#;
-    for (request, why) in [(&b"\xff\x00"[..], "not a request"), (&too_long, "over the limit"), (negative, "out of range")] {
+    for (request, why) in
+        [(&b"\xff\x00"[..], "not a request"), (&too_long, "over the limit"), (negative, "out of range")]
+    {
         let (mut client, mut reply) = (connect(), String::new());
         client.write_all(request).unwrap();
         client.shutdown(std::net::Shutdown::Write).unwrap();
@@ -159,7 +165,8 @@ fn the_journal_gets_priorities_no_time_stamps_and_silence() {
     let mut lines = scene.lines("journal");
     lines.sort();
     assert_eq!(lines.len(), 3, "{lines:?}");
-    for (line, start) in lines.iter().zip(["<3>policies/bad\\nname.toml:1", "<6>api: watching", "<6>rejuvd "]) {
+    for (line, start) in lines.iter().zip(["<3>policies/bad\\nname.toml:1", "<6>api: watching", "<6>rejuvd "])
+    {
         assert!(line.starts_with(start), "{line}");
     }
 }
@@ -172,12 +179,19 @@ fn systemd_hears_of_readiness_reloads_the_watchdog_and_the_stop() {
     let hear = |state: &str| {
         wait_until(state, || {
             let mut message = [0; 512];
-            let mut next = || systemd.recv(&mut message).ok().map(|length| String::from_utf8_lossy(&message[..length]).contains(state));
+            let mut next = || {
+                systemd
+                    .recv(&mut message)
+                    .ok()
+                    .map(|length| String::from_utf8_lossy(&message[..length]).contains(state))
+            };
             std::iter::from_fn(&mut next).any(|is_it| is_it)
         });
     };
     let mut command = Command::new("sh");
-    command.args(["-c", "WATCHDOG_PID=$$ exec \"$0\" run policies --state-dir state", REJUVD]).current_dir(scene.dir());
+    command
+        .args(["-c", "WATCHDOG_PID=$$ exec \"$0\" run policies --state-dir state", REJUVD])
+        .current_dir(scene.dir());
     command.env("NOTIFY_SOCKET", scene.path("notify")).env("WATCHDOG_USEC", "600000");
     let mut daemon = Daemon::start(&scene, command);
 

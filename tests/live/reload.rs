@@ -99,7 +99,9 @@ fn s2_a_bad_file_keeps_its_last_good_version_and_harms_no_other() {
     service.wait_for_events("term", 1);
 
     scene.policy("api", &with_threshold("40MiB"));
-    wait_until("the error to clear", || scene.json(&["status"])["policy_errors"].as_array().unwrap().len() == 1);
+    wait_until("the error to clear", || {
+        scene.json(&["status"])["policy_errors"].as_array().unwrap().len() == 1
+    });
 }
 
 #[test]
@@ -124,7 +126,10 @@ fn s2_half_a_file_is_not_enforced_while_it_is_being_written() {
 fn s2_a_change_waits_for_the_action_under_way() {
     let scene = Scene::new();
     let _service = scene.service("api", "--hold 64MiB");
-    scene.policy("api", &(with_threshold("40MiB") + &noted("before", &until_file("go")) + &noted("after", "true")));
+    scene.policy(
+        "api",
+        &(with_threshold("40MiB") + &noted("before", &until_file("go")) + &noted("after", "true")),
+    );
     let daemon = scene.run(&[]);
     wait_until("the drain to begin", || scene.lines("steps") == ["before"]);
 

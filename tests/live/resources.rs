@@ -17,11 +17,16 @@ fn s3_sampling_and_signalling_fork_nothing_and_need_few_descriptors() {
     let scene = Scene::new();
     let (_healthy, leaky) = (scene.service("healthy", ""), scene.service("leaky", ""));
     for copy in 0..100 {
-        scene.policy(&format!("copy-{copy}"), &format!("[target]\npidfile = \"../healthy.pid\"\n{}", by_signal()));
+        scene.policy(
+            &format!("copy-{copy}"),
+            &format!("[target]\npidfile = \"../healthy.pid\"\n{}", by_signal()),
+        );
     }
     scene.policy_for("leaky", &by_signal());
     let mut command = Command::new("sh");
-    command.args(["-c", "ulimit -n 48; exec \"$0\" run policies --state-dir state", REJUVD]).current_dir(scene.dir());
+    command
+        .args(["-c", "ulimit -n 48; exec \"$0\" run policies --state-dir state", REJUVD])
+        .current_dir(scene.dir());
     let daemon = Daemon::start(&scene, command).running();
 
     leaky.signal(Signal::USR1);

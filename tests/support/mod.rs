@@ -10,7 +10,9 @@ use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
 #[allow(unused_imports, reason = "each test crate uses a part of it")]
-pub use self::{daemon::Daemon, scene::REJUVD, scene::Scene, service::Event, service::Service, service::fixture};
+pub use self::{
+    daemon::Daemon, scene::REJUVD, scene::Scene, service::Event, service::Service, service::fixture,
+};
 
 pub const MIB: f64 = (1 << 20) as f64;
 /// Only a failing test waits this long.
@@ -25,7 +27,9 @@ pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
             return found;
         }
         assert!(began.elapsed() < PATIENCE, "gave up waiting for: {what}");
-        std::thread::sleep((began.elapsed() / 10).clamp(Duration::from_millis(5), Duration::from_millis(100)));
+        std::thread::sleep(
+            (began.elapsed() / 10).clamp(Duration::from_millis(5), Duration::from_millis(100)),
+        );
     }
 }
 

@@ -17,7 +17,10 @@ pub struct Scene(TempDir);
 
 impl Scene {
     pub fn new() -> Self {
-        let folder = tempfile::Builder::new().prefix("rejuvd-test-").permissions(Permissions::from_mode(0o755)).tempdir();
+        let folder = tempfile::Builder::new()
+            .prefix("rejuvd-test-")
+            .permissions(Permissions::from_mode(0o755))
+            .tempdir();
         let scene = Self(folder.unwrap());
         fs::create_dir(scene.path("policies")).unwrap();
         fs::set_permissions(scene.path("policies"), Permissions::from_mode(0o755)).unwrap();
@@ -107,7 +110,12 @@ impl Scene {
     }
 
     #[track_caller]
-    pub fn wait_for_status(&self, name: &str, what: &str, mut condition: impl FnMut(&Value) -> bool) -> Value {
+    pub fn wait_for_status(
+        &self,
+        name: &str,
+        what: &str,
+        mut condition: impl FnMut(&Value) -> bool,
+    ) -> Value {
         wait_for(what, || Some(self.status(name)).filter(&mut condition))
     }
 

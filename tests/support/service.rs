@@ -19,7 +19,9 @@ pub fn fixture() -> &'static Path {
         let modified = |path: &Path| fs::metadata(path).and_then(|file| file.modified()).ok();
         if modified(&path) < modified(&project.join("tests/fixture/service.rs")) {
             let mut build = Command::new(env!("CARGO"));
-            build.args(["build", "--example", "fixture"]).args(folder.ends_with("release").then_some("--release"));
+            build
+                .args(["build", "--example", "fixture"])
+                .args(folder.ends_with("release").then_some("--release"));
             assert!(build.current_dir(project).status().unwrap().success());
         }
         path
@@ -106,7 +108,8 @@ impl Service {
     /// Of one kind: `start`, `term`, `hup` or `crash`.
     pub fn events(&self, kind: &str) -> Vec<Event> {
         let parse = |line: &str| {
-            let numbers: Vec<u64> = line.strip_prefix(kind)?.split_whitespace().flat_map(str::parse).collect();
+            let numbers: Vec<u64> =
+                line.strip_prefix(kind)?.split_whitespace().flat_map(str::parse).collect();
             let [pid, bytes, leaked_fds, requests, in_flight] = numbers[..] else { return None };
             Some(Event { pid: pid as u32, bytes: bytes as f64, leaked_fds, requests, in_flight })
         };
@@ -115,12 +118,17 @@ impl Service {
 
     #[track_caller]
     pub fn wait_for_events(&self, kind: &str, count: usize) -> Vec<Event> {
-        wait_for(&format!("{count} events of kind {kind}"), || Some(self.events(kind)).filter(|events| events.len() >= count))
+        wait_for(&format!("{count} events of kind {kind}"), || {
+            Some(self.events(kind)).filter(|events| events.len() >= count)
+        })
     }
 
     #[track_caller]
     pub fn assert_untouched(&self) {
-        assert_eq!((self.events("start").len(), self.events("term"), self.events("hup")), (1, vec![], vec![]));
+        assert_eq!(
+            (self.events("start").len(), self.events("term"), self.events("hup")),
+            (1, vec![], vec![])
+        );
     }
 }
 

@@ -76,16 +76,31 @@ impl Finding {
         for spec in &file.indicators {
             readings.push(read(&file, spec, meter.as_mut(), probe).await);
         }
-        let memory_limit = readings.iter().find(|reading| reading.unit == Unit::Bytes).and_then(|reading| reading.limit);
+        let memory_limit =
+            readings.iter().find(|reading| reading.unit == Unit::Bytes).and_then(|reading| reading.limit);
         let memory_limit = memory_limit.unwrap_or_else(|| probe.host_memory_total());
         let answer = with_progress("solving", |progress| file.solve(Some(memory_limit), progress))?;
 
-        let is_over = |reading: &&Reading| reading.value.zip(reading.limit).is_some_and(|(value, limit)| value >= limit);
-        warnings.extend(readings.iter().filter(is_over).map(|reading| format!("{} is over its limit already", reading.name)));
+        let is_over = |reading: &&Reading| {
+            reading.value.zip(reading.limit).is_some_and(|(value, limit)| value >= limit)
+        };
+        warnings.extend(
+            readings
+                .iter()
+                .filter(is_over)
+                .map(|reading| format!("{} is over its limit already", reading.name)),
+        );
         warnings.extend(missing_programs(&file.action));
         if let Some(load) = file.load.as_ref().filter(|_| meter.is_some()) {
-            let series = |page: Page| load.counter.iter().chain(&load.in_flight).try_for_each(|series| page.value(series).map(drop));
-            warnings.extend(Page::fetch(&load.url).and_then(series).err().map(|why| format!("the load has no reading: {why}")));
+            let series = |page: Page| {
+                load.counter.iter().chain(&load.in_flight).try_for_each(|series| page.value(series).map(drop))
+            };
+            warnings.extend(
+                Page::fetch(&load.url)
+                    .and_then(series)
+                    .err()
+                    .map(|why| format!("the load has no reading: {why}")),
+            );
         }
         Ok(Self {
             name: file.name.clone(),
@@ -114,10 +129,13 @@ async fn read(file: &PolicyFile, spec: &IndicatorSpec, meter: Option<&mut Meter>
         }
         (Some(meter), Source::Command(command)) => {
             let pid = meter.found.main.map(|main| main.pid);
-            let variables = Variables { target: file.name.clone(), pid, limit: spec.limit, ..Variables::default() };
+            let variables =
+                Variables { target: file.name.clone(), pid, limit: spec.limit, ..Variables::default() };
             Some(Job::new(command, variables, file.action.user.clone(), file.action.timeout).number().await)
         }
-        (Some(_), Source::Prometheus { url, series }) => Some(Page::fetch(url).and_then(|page| page.value(series))),
+        (Some(_), Source::Prometheus { url, series }) => {
+            Some(Page::fetch(url).and_then(|page| page.value(series)))
+        }
     };
     Reading {
         name: spec.indicator.name.clone(),
@@ -132,11 +150,16 @@ async fn read(file: &PolicyFile, spec: &IndicatorSpec, meter: Option<&mut Meter>
 /// Those of the service, or else all the candidates of a pattern.
 fn processes(target: &TargetSpec, meter: Option<&mut Meter>, probe: &Probe) -> Vec<Process> {
     let matches = match (meter, Pattern::of(target)) {
-        (Some(meter), _) => Listing::of(&probe.roots, meter.list_processes(probe).iter().map(|id| id.pid)).all(),
+        (Some(meter), _) => {
+            Listing::of(&probe.roots, meter.list_processes(probe).iter().map(|id| id.pid)).all()
+        }
         (None, Some(pattern)) => Listing::take(&probe.roots).find(&pattern),
         (None, None) => Vec::new(),
     };
-    matches.into_iter().map(|found| Process { pid: found.id.pid, name: found.name, command_line: found.command_line }).collect()
+    matches
+        .into_iter()
+        .map(|found| Process { pid: found.id.pid, name: found.name, command_line: found.command_line })
+        .collect()
 }
 
 fn hooks(action: &ActionSpec) -> impl Iterator<Item = (&'static str, &Vec<String>)> {
@@ -144,14 +167,20 @@ fn hooks(action: &ActionSpec) -> impl Iterator<Item = (&'static str, &Vec<String
         Some(Renewal::Hook(command)) => Some(command),
         _ => None,
     };
-    [("before", action.before.as_ref()), ("restart", restart), ("ready", action.ready.as_ref()), ("after", action.after.as_ref())]
-        .into_iter()
-        .filter_map(|(step, command)| Some((step, command?)))
+    [
+        ("before", action.before.as_ref()),
+        ("restart", restart),
+        ("ready", action.ready.as_ref()),
+        ("after", action.after.as_ref()),
+    ]
+    .into_iter()
+    .filter_map(|(step, command)| Some((step, command?)))
 }
 
 /// A typing error in a hook would otherwise show only at the first restart.
 fn missing_programs(action: &ActionSpec) -> impl Iterator<Item = String> {
-    let is_executable = |path: &Path| path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok();
+    let is_executable =
+        |path: &Path| path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok();
     hooks(action).filter_map(move |(step, command)| {
         let program = command.first()?;
         let folders = std::env::var_os("PATH").unwrap_or_default();
@@ -170,7 +199,8 @@ fn action(file: &PolicyFile) -> String {
         Some(Renewal::Hook(command)) => format!("run {command:?}"),
         Some(Renewal::Systemd) | None => "restart through systemd".into(),
     };
-    let others: Vec<&str> = hooks(&file.action).map(|(step, _)| step).filter(|step| *step != "restart").collect();
+    let others: Vec<&str> =
+        hooks(&file.action).map(|(step, _)| step).filter(|step| *step != "restart").collect();
     if others.is_empty() { renewal } else { format!("{renewal}; hooks: {}", others.join(", ")) }
 }
 
@@ -180,7 +210,9 @@ fn window(windows: &Windows) -> Window {
     }
     let now = Timestamp::now();
     let (opens, closes) = windows.next(now);
-    let shown = |time: Timestamp| time.to_zoned_datetime(windows.zone().clone()).strftime("%a %Y-%m-%d %H:%M %Z").to_string();
+    let shown = |time: Timestamp| {
+        time.to_zoned_datetime(windows.zone().clone()).strftime("%a %Y-%m-%d %H:%M %Z").to_string()
+    };
     let text = match opens > now {
         true => format!("the next opens {} and closes {}", shown(opens), shown(closes)),
         false => format!("open until {}", shown(closes)),

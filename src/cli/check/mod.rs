@@ -35,7 +35,9 @@ pub(super) fn run(args: Args) -> Outcome {
     let (mut files, mut errors) = (Vec::new(), Vec::new());
     for path in &args.paths {
         match list_policy_files(path) {
-            Ok(listed) if listed.is_empty() => remark(format_args!("{} holds no *.toml files", path.display())),
+            Ok(listed) if listed.is_empty() => {
+                remark(format_args!("{} holds no *.toml files", path.display()))
+            }
             Ok(listed) => files.extend(listed),
             Err(error) => errors.push((path.clone(), error)),
         }
@@ -55,7 +57,9 @@ pub(super) fn run(args: Args) -> Outcome {
     .map_err(Failure::could_not)?;
 
     let printed = if args.json {
-        let errors = errors.iter().map(|(path, error)| json!({ "file": path.to_string_lossy(), "error": error.to_string() }));
+        let errors = errors
+            .iter()
+            .map(|(path, error)| json!({ "file": path.to_string_lossy(), "error": error.to_string() }));
         print_json(&json!({ "targets": findings, "errors": errors.collect::<Vec<_>>() }))
     } else {
         print(findings.iter().map(text).collect::<Vec<_>>().join("\n"))
@@ -63,7 +67,11 @@ pub(super) fn run(args: Args) -> Outcome {
     errors.iter().for_each(|(_, error)| remark(error));
     match errors.len() {
         0 => printed,
-        bad => Err(Failure::bad_input(format_args!("{} refused, {} valid", counted(bad, "policy file"), findings.len()))),
+        bad => Err(Failure::bad_input(format_args!(
+            "{} refused, {} valid",
+            counted(bad, "policy file"),
+            findings.len()
+        ))),
     }
 }
 
@@ -72,16 +80,24 @@ fn text(finding: &Finding) -> String {
     fields.add("target", &finding.target);
     for (index, process) in finding.processes.iter().take(SHOWN_PROCESSES).enumerate() {
         let command_line = shortened(&process.command_line, terminal_width().saturating_sub(45).max(30));
-        fields.add(if index == 0 { "matches" } else { "" }, format_args!("PID {} {}: {command_line}", process.pid, process.name));
+        fields.add(
+            if index == 0 { "matches" } else { "" },
+            format_args!("PID {} {}: {command_line}", process.pid, process.name),
+        );
     }
     if let more @ 1.. = finding.processes.len().saturating_sub(SHOWN_PROCESSES) {
         fields.add("", format_args!("and {more} more"));
     }
     for reading in &finding.readings {
         match (reading.value, &reading.error, reading.limit) {
-            (Some(value), ..) => fields.add(&reading.name, level(reading.unit, value, reading.limit, reading.limit_origin.as_deref())),
+            (Some(value), ..) => fields.add(
+                &reading.name,
+                level(reading.unit, value, reading.limit, reading.limit_origin.as_deref()),
+            ),
             (None, Some(why), _) => fields.add(&reading.name, format_args!("no reading: {why}")),
-            (None, None, Some(limit)) => fields.add(&reading.name, format_args!("no reading; the limit is {}", reading.unit.of(limit))),
+            (None, None, Some(limit)) => {
+                fields.add(&reading.name, format_args!("no reading; the limit is {}", reading.unit.of(limit)))
+            }
             (None, None, None) => fields.add(&reading.name, "no reading"),
         }
     }

@@ -40,7 +40,10 @@ pub(super) fn run(args: Args) -> Outcome {
     print(format_args!(
         "Two services are running. \"leaky\" leaks {LEAK_MIB_PER_SECOND} MiB a second and crashes at {LIMIT_MIB} MiB; \
          \"healthy\" does not leak.\nrejuvd is told neither. Each has this policy, with no threshold in it:\n\n{}\n",
-        policy("leaky").lines().map(|line| format!("    {line}").trim_end().to_owned() + "\n").collect::<String>()
+        policy("leaky")
+            .lines()
+            .map(|line| format!("    {line}").trim_end().to_owned() + "\n")
+            .collect::<String>()
     ))?;
     let (began, mut next_gauge) = (Instant::now(), Instant::now() + Duration::from_millis(500));
     let mut done = 0;
@@ -56,7 +59,11 @@ pub(super) fn run(args: Args) -> Outcome {
         for line in show.log.try_iter() {
             // The time of day is of no use here.
             let message = line.split_once(' ').map_or(line.as_str(), |(_, message)| message);
-            print(format_args!("{:5.1} s  rejuvd: {}\n", began.elapsed().as_secs_f64(), message.trim_start_matches("INFO  ")))?;
+            print(format_args!(
+                "{:5.1} s  rejuvd: {}\n",
+                began.elapsed().as_secs_f64(),
+                message.trim_start_matches("INFO  ")
+            ))?;
         }
         if let Ok(Some(status)) = show.daemon.0.try_wait() {
             return Err(Failure::could_not(format_args!("the daemon ended early ({status})")));
@@ -71,7 +78,9 @@ pub(super) fn run(args: Args) -> Outcome {
         counted(healthy.restarts as usize, "restart"),
     ))?;
     if is_interrupted() || (leaky.restarts > 0 && leaky.crashes + healthy.restarts == 0) {
-        print("For your own services, `rejuvd scan` finds the leaks and `rejuvd init UNIT` prints a policy.\n")
+        print(
+            "For your own services, `rejuvd scan` finds the leaks and `rejuvd init UNIT` prints a policy.\n",
+        )
     } else {
         Err(Failure::could_not("the leak was not caught in time, or a healthy service was restarted"))
     }
@@ -100,8 +109,9 @@ impl Show {
         let mut daemon = Actor::start(Role::Daemon, folder, Stdio::piped())?;
         let (lines, log) = mpsc::channel();
         let stderr = daemon.0.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
-        std::thread::Builder::new()
-            .spawn(move || BufReader::new(stderr).lines().map_while(Result::ok).try_for_each(|line| lines.send(line)))?;
+        std::thread::Builder::new().spawn(move || {
+            BufReader::new(stderr).lines().map_while(Result::ok).try_for_each(|line| lines.send(line))
+        })?;
         Ok(Self { daemon, leaky, healthy, log })
     }
 
@@ -120,7 +130,13 @@ fn policy(name: &str) -> String {
 
 /// The daemon refuses what others can write, whatever the umask allows.
 fn write_private(path: &Path, text: &str) -> io::Result<()> {
-    OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(path)?.write_all(text.as_bytes())
+    OpenOptions::new()
+        .write(true)
+        .create(true)
+        .truncate(true)
+        .mode(0o600)
+        .open(path)?
+        .write_all(text.as_bytes())
 }
 
 fn status_of_leaky(folder: &Path) -> Option<TargetStatus> {
@@ -131,7 +147,8 @@ fn status_of_leaky(folder: &Path) -> Option<TargetStatus> {
 }
 
 fn gauge(target: &TargetStatus) -> String {
-    let Some((memory, value)) = target.indicators.first().and_then(|memory| Some((memory, memory.value?))) else {
+    let Some((memory, value)) = target.indicators.first().and_then(|memory| Some((memory, memory.value?)))
+    else {
         return "leaky is restarting".into();
     };
     let filled = ((value / (LIMIT_MIB << 20) as f64 * BAR_WIDTH as f64) as usize).min(BAR_WIDTH);

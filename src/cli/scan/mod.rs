@@ -40,7 +40,9 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Outcome {
     if args.duration < SHORTEST_SCAN {
-        return Err(Failure::bad_input(format_args!("--for is too short; expected at least {SHORTEST_SCAN}")));
+        return Err(Failure::bad_input(format_args!(
+            "--for is too short; expected at least {SHORTEST_SCAN}"
+        )));
     }
     kept::claim_descriptors();
     let (probe, is_interrupted) = (Probe::default(), interruption::flag()?);
@@ -81,7 +83,10 @@ fn text(findings: &[Finding], all: bool, watched: Seconds) -> String {
             finding.unit.of(finding.value).to_string(),
             or_dash(finding.limit.map(|limit| finding.unit.of(limit).to_string())),
             match finding.verdict {
-                Trend::Leaking => format!("leaking {}", Growth::new(finding.growth_per_hour / Seconds::HOUR.0, finding.unit)),
+                Trend::Leaking => format!(
+                    "leaking {}",
+                    Growth::new(finding.growth_per_hour / Seconds::HOUR.0, finding.unit)
+                ),
                 Trend::Stable => "stable".into(),
                 Trend::Unknown => "unknown".into(),
             },
@@ -90,7 +95,9 @@ fn text(findings: &[Finding], all: bool, watched: Seconds) -> String {
     }
     let summary = format!("{leaking} of {} leaked over {watched}.", counted(findings.len(), "service"));
     let advice = match findings.first().filter(|_| leaking > 0) {
-        Some(first) if first.is_unit => format!("`rejuvd init {}` prints a policy for the first.", first.name),
+        Some(first) if first.is_unit => {
+            format!("`rejuvd init {}` prints a policy for the first.", first.name)
+        }
         Some(_) => "See rejuvd's example policies for how to protect one.".into(),
         None => "A slower leak may show in a longer scan.".into(),
     };

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::daemon::task::block_on;
 use crate::daemon::unit;
-use crate::estimate::{Exhaustion, Trend, analyze};
+use crate::estimate::{Exhaustion, Forecaster, Trend};
 use crate::probe::Probe;
 use crate::probe::discover::Listing;
 use crate::probe::find::{Found, Scope};
@@ -48,13 +48,16 @@ pub(super) struct Finding {
 
 /// systemd's services, and every program outside them.
 pub(super) fn list(probe: &Probe) -> Vec<Subject> {
-    let units = block_on(async { tokio::time::timeout(LONGEST_WAIT_FOR_SYSTEMD, Systemd::new().running_services()).await });
+    let units = block_on(async {
+        tokio::time::timeout(LONGEST_WAIT_FOR_SYSTEMD, Systemd::new().running_services()).await
+    });
     let units = units.ok().and_then(Result::ok).and_then(Result::ok).unwrap_or_default();
     // A user's manager holds programs that have nothing to do with each other.
     let units = units.into_iter().filter(|(name, _)| !name.starts_with("user@"));
     let mut subjects: Vec<Subject> =
         units.map(|(name, running)| Subject::new(name, None, unit::found(&probe.roots, running))).collect();
-    let covered: BTreeSet<_> = subjects.iter_mut().flat_map(|subject| subject.meter.list_processes(probe)).collect();
+    let covered: BTreeSet<_> =
+        subjects.iter_mut().flat_map(|subject| subject.meter.list_processes(probe)).collect();
     for (program, workers) in Listing::take(&probe.roots).programs() {
         if !covered.contains(&program.id) {
             // With its descendants, a shell would be blamed for what it has started.
@@ -83,7 +86,9 @@ impl Subject {
 
     pub(super) fn finding(&self) -> Option<Finding> {
         let of_metric = |(metric, (readings, limit)): (Metric, &(Vec<(Seconds, f64)>, Option<f64>))| {
-            let forecast = analyze(readings, *limit).forecast;
+            let mut forecaster = Forecaster::default();
+            readings.iter().for_each(|(time, value)| forecaster.push(*time, *value, None));
+            let forecast = forecaster.forecast(*limit);
             Some(Finding {
                 name: self.name.clone(),
                 is_unit: self.command_line.is_none(),
@@ -99,7 +104,8 @@ impl Subject {
                 exhaustion_s: forecast.exhaustion,
             })
         };
-        let finding = METRICS.into_iter().zip(&self.series).filter_map(of_metric).min_by(Finding::by_urgency)?;
+        let finding =
+            METRICS.into_iter().zip(&self.series).filter_map(of_metric).min_by(Finding::by_urgency)?;
         // A command that came and went is no service.
         (!self.ended || finding.verdict == Trend::Leaking).then_some(finding)
     }

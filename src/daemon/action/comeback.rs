@@ -36,7 +36,8 @@ pub(super) struct Baseline {
 impl Baseline {
     pub(super) fn of(target: &Target) -> Self {
         let watch = &mut *target.watch.borrow_mut();
-        let level = watch.nearest_channel().and_then(|index| Some((index, watch.channels[index].last?.0.value)));
+        let level =
+            watch.nearest_channel().and_then(|index| Some((index, watch.channels[index].last?.0.value)));
         let age = watch.engine.age(watch.clock.now()).unwrap_or_default();
         let Some(meter) = watch.life.as_mut().map(|life| &mut life.meter) else { return Self::default() };
         let mut workers = meter.list_processes(&target.daemon.probe);
@@ -59,11 +60,17 @@ impl Baseline {
 
 impl Action {
     pub(super) fn is_same_run(&self) -> bool {
-        self.target.as_ref().is_some_and(|target| target.watch.borrow().identity() == Some(&self.progress.identity))
+        self.target
+            .as_ref()
+            .is_some_and(|target| target.watch.borrow().identity() == Some(&self.progress.identity))
     }
 
     /// The old run gets `patience` to end, and a new one the action's time-out to begin.
-    pub(super) async fn await_comeback(&self, baseline: Baseline, patience: Seconds) -> Result<(), Conclusion> {
+    pub(super) async fn await_comeback(
+        &self,
+        baseline: Baseline,
+        patience: Seconds,
+    ) -> Result<(), Conclusion> {
         let Some(target) = &self.target else { return Ok(()) };
         let (began, action) = (monotonic(), &self.progress.action);
         let is_meant_to_end = match &action.renewal {
@@ -84,18 +91,26 @@ impl Action {
                     lowest.filter(|(lowest, _)| level >= lowest * 0.98).unwrap_or((level, time))
                 });
                 let is_late = time - began >= patience;
-                let has_lasted = lowest.is_some_and(|(_, since)| is_late || (!is_meant_to_end && time - since >= LASTING));
+                let has_lasted =
+                    lowest.is_some_and(|(_, since)| is_late || (!is_meant_to_end && time - since >= LASTING));
                 if action.in_place || has_lasted {
                     self.renew_in_place(target);
                     return Ok(());
                 } else if is_late {
-                    let why = format!("after {patience} the same process still runs, and its level has not fallen");
+                    let why =
+                        format!("after {patience} the same process still runs, and its level has not fallen");
                     return Err(Conclusion::new(ActionResult::NoEffect, why));
                 }
             } else if is_running {
                 return Ok(());
             } else if time - began >= action.timeout {
-                let why = target.watch.borrow().absence.why.as_ref().map_or_else(String::new, |why| format!(": {why}"));
+                let why = target
+                    .watch
+                    .borrow()
+                    .absence
+                    .why
+                    .as_ref()
+                    .map_or_else(String::new, |why| format!(": {why}"));
                 return Err(Conclusion::down(format!("it did not come back within {}{why}", action.timeout)));
             }
             sleep(((time - began) * 0.1).max(Seconds(0.01)).min(Seconds(0.25)).to_std()).await;

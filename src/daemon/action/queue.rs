@@ -9,9 +9,9 @@ use tokio::sync::watch;
 use super::Activity;
 use super::progress::{Progress, Step};
 use super::steps::Action;
-use crate::action::fleet::Slot;
 use crate::daemon::clock::monotonic;
 use crate::daemon::fleet;
+use crate::daemon::fleet_pending::Slot;
 use crate::daemon::target::{Target, Watch};
 use crate::daemon::task::Task;
 use crate::engine::{Decision, Sample};
@@ -29,7 +29,12 @@ pub(in crate::daemon) struct Queued {
 
 impl Queued {
     /// A policy that wavers for a moment keeps its place.
-    pub(in crate::daemon) fn is_still_wanted(&mut self, decision: &Decision, time: Seconds, every: Seconds) -> bool {
+    pub(in crate::daemon) fn is_still_wanted(
+        &mut self,
+        decision: &Decision,
+        time: Seconds,
+        every: Seconds,
+    ) -> bool {
         match decision {
             Decision::Restart { urgent, .. } => {
                 self.urgent.send_if_modified(|was| std::mem::replace(was, *urgent) != *urgent);
@@ -51,7 +56,11 @@ impl Target {
     /// An operator's restart passes the guards by, but not a mode that never acts.
     pub(in crate::daemon) async fn restart_for_operator(self: &Rc<Self>) -> Result<(), String> {
         if self.policy.file.guards.observe {
-            let mode = if self.daemon.options.dry_run { "the daemon runs with --dry-run" } else { "its mode is \"observe\"" };
+            let mode = if self.daemon.options.dry_run {
+                "the daemon runs with --dry-run"
+            } else {
+                "its mode is \"observe\""
+            };
             return Err(format!("{mode}, so it is never restarted"));
         }
         let presence = self.look_afresh().await;
@@ -68,13 +77,19 @@ impl Target {
         Ok(())
     }
 
-    pub(in crate::daemon) fn queue_action(self: &Rc<Self>, watch: &mut Watch, trigger: Trigger, urgent: bool) {
+    pub(in crate::daemon) fn queue_action(
+        self: &Rc<Self>,
+        watch: &mut Watch,
+        trigger: Trigger,
+        urgent: bool,
+    ) {
         if self.daemon.is_stopping() || watch.activity.is_acting() {
             return;
         }
         let (urgent, urgency) = watch::channel(urgent);
         let task = Task::spawn(Box::pin(Rc::clone(self).wait_for_turn(trigger, urgency)));
-        watch.activity = Activity::Queued(Box::new(Queued { trigger, urgent, wanted_at: monotonic(), _task: task }));
+        watch.activity =
+            Activity::Queued(Box::new(Queued { trigger, urgent, wanted_at: monotonic(), _task: task }));
     }
 
     async fn look_afresh(&self) -> Result<Found, NotFound> {
@@ -148,7 +163,8 @@ impl Target {
 
     fn refuse(self: &Rc<Self>, watch: &mut Watch, why: String) {
         self.poll_within(watch, Seconds::ZERO);
-        let has_ended = watch.known_process().is_some_and(|process| process.has_ended(&self.daemon.probe.roots));
+        let has_ended =
+            watch.known_process().is_some_and(|process| process.has_ended(&self.daemon.probe.roots));
         let Some(life) = watch.life.as_mut().filter(|_| !has_ended) else { return };
         if life.refusal.is_none() {
             warn!("{}: not restarting, as it is not certain which process that would end: {why}", self.name);

@@ -26,7 +26,8 @@ pub(in crate::daemon) fn resume(daemon: &Rc<Daemon>, name: Name, target: Option<
     if daemon.options.dry_run {
         return warn!("{name}: an interrupted restart is left unfinished, as this is a dry run");
     }
-    let progress = serde_json::from_str::<Progress>(stored).map_err(|why| format!("its record cannot be read: {why}"));
+    let progress =
+        serde_json::from_str::<Progress>(stored).map_err(|why| format!("its record cannot be read: {why}"));
     let progress = progress.and_then(|mut progress| {
         // Whoever can write the history must not thereby choose what is run.
         if !is_private(&daemon.options.state_dir) {
@@ -38,9 +39,13 @@ pub(in crate::daemon) fn resume(daemon: &Rc<Daemon>, name: Name, target: Option<
     let progress = match progress {
         Ok(progress) => progress,
         Err(detail) => {
-            error!("{name}: an interrupted restart cannot be finished, so check that it is not left drained: {detail}");
+            error!(
+                "{name}: an interrupted restart cannot be finished, so check that it is not left drained: {detail}"
+            );
             let (at, result) = (jiff::Timestamp::now(), ActionResult::Failed);
-            return daemon.store.record(&name, Record::ActionEnded { at, result, detail, output: String::new() });
+            return daemon
+                .store
+                .record(&name, Record::ActionEnded { at, result, detail, output: String::new() });
         }
     };
     warn!("{name}: finishing a restart that was interrupted: {}", progress.variables.reason);
@@ -72,7 +77,10 @@ fn is_private(state_dir: &Path) -> bool {
 impl Action {
     /// The old hook may still be at work, and `after` must not overtake it.
     async fn await_old_runner(&self) {
-        let Some(runner) = self.progress.runner.filter(|_| self.progress.boot_id == self.daemon.boot_id) else { return };
+        let Some(runner) = self.progress.runner.filter(|_| self.progress.boot_id == self.daemon.boot_id)
+        else {
+            return;
+        };
         let deadline = monotonic() + self.progress.action.timeout + RUNNER_GRACE.into();
         while !runner.has_ended(&self.daemon.probe.roots) && monotonic() < deadline {
             sleep(Seconds(0.02).to_std()).await;
@@ -80,20 +88,29 @@ impl Action {
     }
 
     async fn conclude(&mut self) -> Conclusion {
-        let undone = || Conclusion::new(ActionResult::Undone, "the daemon was interrupted before it restarted the target");
+        let undone = || {
+            Conclusion::new(ActionResult::Undone, "the daemon was interrupted before it restarted the target")
+        };
         let timeout = self.progress.action.timeout;
         let patience = match &self.progress.step {
             Step::Before => return undone(),
             Step::After(conclusion) => return conclusion.clone(),
             _ if self.target.is_none() => {
-                return Conclusion::new(ActionResult::Failed, "it was interrupted, and its policy has gone since");
+                return Conclusion::new(
+                    ActionResult::Failed,
+                    "it was interrupted, and its policy has gone since",
+                );
             }
             Step::Renewal => DOUBT.min(timeout),
             Step::Comeback => timeout,
         };
         match self.await_comeback(Baseline::default(), patience).await {
             Ok(()) => self.await_ready().await.err().unwrap_or(Conclusion::new(ActionResult::Done, "")),
-            Err(conclusion) if conclusion.result == ActionResult::NoEffect && self.progress.step == Step::Renewal => undone(),
+            Err(conclusion)
+                if conclusion.result == ActionResult::NoEffect && self.progress.step == Step::Renewal =>
+            {
+                undone()
+            }
             Err(conclusion) => conclusion,
         }
     }

@@ -9,10 +9,10 @@ use tokio::time::{sleep, timeout};
 use super::Activity;
 use super::comeback::Baseline;
 use super::progress::{Conclusion, Progress, Step};
-use crate::action::fleet::Slot;
 use crate::action::hook::End;
 use crate::action::signal;
 use crate::daemon::clock::monotonic;
+use crate::daemon::fleet_pending::Slot;
 use crate::daemon::target::Target;
 use crate::daemon::{Daemon, fleet};
 use crate::engine::{Outage, Outcome};
@@ -36,7 +36,11 @@ pub(super) struct Action {
 
 impl Action {
     pub(super) fn new(target: &Rc<Target>, progress: Progress, slot: Option<Slot>) -> Self {
-        Self { target: Some(Rc::clone(target)), slot, ..Self::without_target(&target.daemon, target.name.clone(), progress) }
+        Self {
+            target: Some(Rc::clone(target)),
+            slot,
+            ..Self::without_target(&target.daemon, target.name.clone(), progress)
+        }
     }
 
     pub(super) fn without_target(daemon: &Rc<Daemon>, name: Name, progress: Progress) -> Self {
@@ -68,7 +72,9 @@ impl Action {
             let report = self.run_step("before", &before).await;
             match report.end {
                 End::Exited(0) => {}
-                End::Cancelled => return Err(Conclusion::new(ActionResult::Undone, "the daemon is stopping")),
+                End::Cancelled => {
+                    return Err(Conclusion::new(ActionResult::Undone, "the daemon is stopping"));
+                }
                 _ => return Err(Conclusion::new(ActionResult::Failed, format!("the before hook {report}"))),
             }
         }
@@ -87,7 +93,8 @@ impl Action {
     /// Tells the target to end, and says when it did so.
     async fn renew(&mut self) -> Result<Seconds, Conclusion> {
         let undone = |why: &str| Conclusion::new(ActionResult::Undone, why);
-        let renewal = self.progress.action.renewal.clone().ok_or_else(|| undone("nothing restarts this target"))?;
+        let renewal =
+            self.progress.action.renewal.clone().ok_or_else(|| undone("nothing restarts this target"))?;
         let runner = self.store_intent(matches!(renewal, Renewal::Hook(_))).await;
         // Draining may have taken minutes, and a `restart` hook would start a service that was stopped meanwhile.
         let target = self.target.clone().ok_or_else(|| undone("its policy is gone"))?;
@@ -135,7 +142,11 @@ impl Action {
             sent.map_err(|error| format!("cannot send SIG{name} to PID {}: {error}", id.pid))
         };
         // One of several may end with another before its own signal is sent.
-        recipients.iter().map(send).reduce(Result::or).unwrap_or_else(|| Err("there is no process to signal".into()))
+        recipients
+            .iter()
+            .map(send)
+            .reduce(Result::or)
+            .unwrap_or_else(|| Err("there is no process to signal".into()))
     }
 
     pub(super) async fn await_ready(&mut self) -> Result<(), Conclusion> {
@@ -150,7 +161,9 @@ impl Action {
             }
             if let Some(report) = last_failure.take().filter(|_| left <= Seconds::ZERO) {
                 self.keep_output("ready", &report);
-                return Err(Conclusion::down(format!("it was not ready within {limit}: the ready hook {report}")));
+                return Err(Conclusion::down(format!(
+                    "it was not ready within {limit}: the ready hook {report}"
+                )));
             }
             let report = self.job(&ready, left.max(Seconds(0.5))).run().await;
             if report.is_success() {
@@ -170,7 +183,8 @@ impl Action {
             let report = self.run_step("after", &after).await;
             if !report.is_success() {
                 let earlier = if conclusion.detail.is_empty() { "" } else { "; then " };
-                conclusion = Conclusion::down(format!("{}{earlier}the after hook {report}", conclusion.detail));
+                conclusion =
+                    Conclusion::down(format!("{}{earlier}the after hook {report}", conclusion.detail));
             }
         }
         let Conclusion { result, detail, is_down } = conclusion;
@@ -187,7 +201,12 @@ impl Action {
             target.save(watch);
         }
         let output = std::mem::take(&mut self.output);
-        self.record(Record::ActionEnded { at: jiff::Timestamp::now(), result, detail: detail.clone(), output });
+        self.record(Record::ActionEnded {
+            at: jiff::Timestamp::now(),
+            result,
+            detail: detail.clone(),
+            output,
+        });
         self.sync().await;
         fleet::give_back(self.slot.take(), is_down.then_some(&detail)).await;
         if let Some(target) = &self.target {

@@ -12,15 +12,19 @@ const LONGEST_WAIT: Duration = Duration::from_secs(120);
 
 pub(crate) fn ask(state_dir: &Path, request: &Request) -> Result<Reply, String> {
     let folder = state_dir.display();
-    let stream = with_socket_path(state_dir, |path| UnixStream::connect(path)).map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => {
-            format!("no daemon is running on the state folder {folder}; start one, or give its --state-dir")
-        }
-        io::ErrorKind::PermissionDenied => {
-            format!("permission denied: only root and its own user may ask the daemon on {folder}")
-        }
-        _ => format!("cannot reach the daemon on {folder}: {error}"),
-    })?;
+    let stream = with_socket_path(state_dir, |path| UnixStream::connect(path)).map_err(
+        |error| match error.kind() {
+            io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => {
+                format!(
+                    "no daemon is running on the state folder {folder}; start one, or give its --state-dir"
+                )
+            }
+            io::ErrorKind::PermissionDenied => {
+                format!("permission denied: only root and its own user may ask the daemon on {folder}")
+            }
+            _ => format!("cannot reach the daemon on {folder}: {error}"),
+        },
+    )?;
     exchange(stream, request).map_err(|error| format!("the daemon on {folder} did not answer: {error}"))
 }
 

@@ -32,7 +32,10 @@ pub(crate) enum Reply {
     Status(Status),
     Done(String),
     /// The reload is done, but for the files that `errors` tell of.
-    Reloaded { message: String, errors: Vec<String> },
+    Reloaded {
+        message: String,
+        errors: Vec<String>,
+    },
     Refused(String),
 }
 

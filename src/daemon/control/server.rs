@@ -79,7 +79,9 @@ async fn read_request(stream: &mut UnixStream) -> Result<Request, String> {
 async fn answer(daemon: Rc<Daemon>, request: Request) -> Result<Reply, String> {
     Ok(match request {
         Request::Status { name: None } => Reply::Status(daemon.status(daemon.all_targets()).await),
-        Request::Status { name: Some(name) } => Reply::Status(daemon.status(vec![find(&daemon, &name)?]).await),
+        Request::Status { name: Some(name) } => {
+            Reply::Status(daemon.status(vec![find(&daemon, &name)?]).await)
+        }
         Request::Pause { name, for_s } => {
             let target = find(&daemon, &name)?;
             acknowledge(&target, pause(&target, for_s)).await

@@ -36,7 +36,8 @@ pub(super) async fn serve(listener: TcpListener, daemon: Rc<Daemon>) {
     let (mut clients, latest) = (Clients::default(), Rc::<Latest>::default());
     loop {
         let (daemon, latest) = (Rc::clone(&daemon), Rc::clone(&latest));
-        let serve = |(stream, _)| async move { drop(timeout(PATIENCE, converse(stream, &daemon, &latest)).await) };
+        let serve =
+            |(stream, _)| async move { drop(timeout(PATIENCE, converse(stream, &daemon, &latest)).await) };
         clients.admit(listener.accept().await, serve).await;
     }
 }
@@ -76,6 +77,7 @@ async fn page(daemon: &Daemon, latest: &Latest) -> Rc<String> {
     let began = Instant::now();
     let status = daemon.status(daemon.all_targets()).await;
     let page = Rc::new(off_loop(|| page::render(status)).await);
-    *latest = Some((Rc::downgrade(&page), Instant::now() + (began.elapsed() * REST_PER_PAGE).min(PATIENCE / 4)));
+    *latest =
+        Some((Rc::downgrade(&page), Instant::now() + (began.elapsed() * REST_PER_PAGE).min(PATIENCE / 4)));
     page
 }

@@ -26,16 +26,29 @@ const OF_DAEMON: [Family<Status>; 3] = [
 
 const OF_TARGET: [Family<TargetStatus>; 11] = [
     ("target_watched", "1 while the target runs and all its indicators can be read.", |target| {
-        flag(target.state != State::NotWatched && target.indicators.iter().all(|indicator| indicator.error.is_none()))
+        flag(
+            target.state != State::NotWatched
+                && target.indicators.iter().all(|indicator| indicator.error.is_none()),
+        )
     }),
     ("target_age_seconds", "How long the present life has run.", |target| target.age_s.map(|age| age.0)),
-    ("target_stage", "The present stage, under a policy that has stages.", |target| Some(target.stage? as f64)),
+    ("target_stage", "The present stage, under a policy that has stages.", |target| {
+        Some(target.stage? as f64)
+    }),
     ("target_paused", "1 while an operator's pause holds.", |target| flag(target.paused)),
     ("target_restart_wanted", "1 while the policy wants a restart.", |target| flag(target.restart_wanted)),
-    ("target_restart_queued", "1 while a restart waits for its turn.", |target| flag(target.state == State::Queued)),
-    ("target_restarting", "1 while an action is under way.", |target| flag(target.state == State::Restarting)),
-    ("target_planned_restart_seconds", "The time until the planned restart.", |target| Some(target.planned_in_s?.0)),
-    ("target_futile_restarts", "Restarts in a row that did not help.", |target| Some(target.futile_restarts.into())),
+    ("target_restart_queued", "1 while a restart waits for its turn.", |target| {
+        flag(target.state == State::Queued)
+    }),
+    ("target_restarting", "1 while an action is under way.", |target| {
+        flag(target.state == State::Restarting)
+    }),
+    ("target_planned_restart_seconds", "The time until the planned restart.", |target| {
+        Some(target.planned_in_s?.0)
+    }),
+    ("target_futile_restarts", "Restarts in a row that did not help.", |target| {
+        Some(target.futile_restarts.into())
+    }),
     ("target_gave_up", "1 once restarts have been given up as useless.", |target| {
         flag(target.held_by == Some(Guard::GaveUp))
     }),
@@ -45,7 +58,9 @@ const OF_TARGET: [Family<TargetStatus>; 11] = [
 const OF_INDICATOR: [Family<IndicatorStatus>; 5] = [
     ("indicator_value", "The last reading: a size in bytes, or a plain number.", |indicator| indicator.value),
     ("indicator_limit", "The value at which the target fails.", |indicator| indicator.limit),
-    ("indicator_leaking", "1 while the indicator is judged to leak.", |indicator| flag(indicator.trend == Trend::Leaking)),
+    ("indicator_leaking", "1 while the indicator is judged to leak.", |indicator| {
+        flag(indicator.trend == Trend::Leaking)
+    }),
     ("indicator_growth_per_second", "How fast it grows.", |indicator| {
         indicator.value.map(|_| indicator.growth_per_hour / 3600.0)
     }),
@@ -76,7 +91,11 @@ fn family<'a>(
     let kind = if name.ends_with("_total") { MetricType::Counter } else { MetricType::Gauge };
     let mut family = encoder.encode_descriptor(name, help, None, kind)?;
     for (labels, value) in samples.filter_map(|(labels, value)| Some((labels, value?))) {
-        if labels.is_empty() { family.encode_gauge(&value) } else { family.encode_family(&labels)?.encode_gauge(&value) }?;
+        if labels.is_empty() {
+            family.encode_gauge(&value)
+        } else {
+            family.encode_family(&labels)?.encode_gauge(&value)
+        }?;
     }
     Ok(())
 }
@@ -104,13 +123,19 @@ impl Collector for Page {
         }
         let actions = targets().flat_map(|target| {
             let counts = target.counts;
-            [("done", counts.done), ("no_effect", counts.no_effect), ("failed", counts.failed), ("undone", counts.undone)]
-                .map(|(result, count)| (labels(target, &[("result", result)]), Some(count.into())))
+            [
+                ("done", counts.done),
+                ("no_effect", counts.no_effect),
+                ("failed", counts.failed),
+                ("undone", counts.undone),
+            ]
+            .map(|(result, count)| (labels(target, &[("result", result)]), Some(count.into())))
         });
         family(encoder, "actions_total", "Actions, by how they ended.", actions)?;
         for (name, help, value) in OF_INDICATOR {
             let samples = targets().flat_map(|target| {
-                let sample = move |indicator| (labels(target, &[("indicator", name_of(indicator))]), value(indicator));
+                let sample =
+                    move |indicator| (labels(target, &[("indicator", name_of(indicator))]), value(indicator));
                 target.indicators.iter().map(sample)
             });
             family(encoder, name, help, samples)?;

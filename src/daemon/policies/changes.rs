@@ -48,8 +48,11 @@ impl Changes {
         let hints = Arc::<Hints>::default();
         let heard = Arc::clone(&hints);
         let config = Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
-        let watcher = RecommendedWatcher::new(move |event: notify::Result<Event>| heard.hear(event.ok()), config)
-            .inspect_err(|error| warn!("cannot watch the policy files, so a change needs a `reload`: {error}"));
+        let watcher =
+            RecommendedWatcher::new(move |event: notify::Result<Event>| heard.hear(event.ok()), config)
+                .inspect_err(|error| {
+                    warn!("cannot watch the policy files, so a change needs a `reload`: {error}")
+                });
         Self { watcher: watcher.ok(), watched: BTreeSet::new(), hints }
     }
 
@@ -104,18 +107,26 @@ impl Hints {
 
     /// `None` stands for events that were lost.
     fn hear(&self, event: Option<Event>) {
-        let Some(event) = event.filter(|event| !event.need_rescan()) else { return self.arrived.notify_one() };
+        let Some(event) = event.filter(|event| !event.need_rescan()) else {
+            return self.arrived.notify_one();
+        };
         let mut interest = self.interest();
         for path in &event.paths {
             let is_beside_policies = path.parent().is_some_and(|folder| interest.folders.contains(folder));
             let is_toml = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
             let is_policy = interest.names.contains(path) || (is_beside_policies && is_toml);
             match event.kind {
-                EventKind::Modify(ModifyKind::Data(_)) if is_policy => drop(interest.being_written.insert(path.clone())),
-                EventKind::Access(AccessKind::Close(AccessMode::Write)) if is_policy => drop(interest.being_written.remove(path)),
+                EventKind::Modify(ModifyKind::Data(_)) if is_policy => {
+                    interest.being_written.insert(path.clone());
+                }
+                EventKind::Access(AccessKind::Close(AccessMode::Write)) if is_policy => {
+                    interest.being_written.remove(path);
+                }
                 // A log that is written beside the policies changes none of them.
                 EventKind::Modify(ModifyKind::Data(_)) | EventKind::Access(_) => continue,
-                EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_)) if is_policy => drop(interest.being_written.remove(path)),
+                EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_)) if is_policy => {
+                    interest.being_written.remove(path);
+                }
                 _ if is_policy || is_beside_policies => {}
                 _ => continue,
             }

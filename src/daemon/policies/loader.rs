@@ -28,7 +28,12 @@ impl Loaded {
     pub(super) fn solve(file: Arc<PolicyFile>, memory_limit: f64) -> Result<Self, ConfigError> {
         let assumed_limit = file.needs_found_limit().then_some(memory_limit);
         let answer = file.solve(assumed_limit, &|_| {})?;
-        Ok(Self { target: file.watchable_target()?.clone(), answer, assumed_limit: assumed_limit.into(), file })
+        Ok(Self {
+            target: file.watchable_target()?.clone(),
+            answer,
+            assumed_limit: assumed_limit.into(),
+            file,
+        })
     }
 }
 
@@ -36,7 +41,11 @@ pub(super) enum News {
     Loaded(Loaded),
     /// By the target's name.
     Removed(String),
-    Refused { path: PathBuf, error: ConfigError, has_last_good: bool },
+    Refused {
+        path: PathBuf,
+        error: ConfigError,
+        has_last_good: bool,
+    },
     NoLongerRefused(PathBuf),
 }
 
@@ -87,7 +96,13 @@ pub(crate) fn name_clashes(files: &mut Vec<PathBuf>) -> Vec<(PathBuf, ConfigErro
 }
 
 impl Loader {
-    pub(super) fn load(&mut self, paths: &[PathBuf], dry_run: bool, host_memory: f64, tell: &mut dyn FnMut(News)) {
+    pub(super) fn load(
+        &mut self,
+        paths: &[PathBuf],
+        dry_run: bool,
+        host_memory: f64,
+        tell: &mut dyn FnMut(News),
+    ) {
         let (mut files, mut refusals, mut unlisted) = (Vec::new(), Vec::new(), Vec::new());
         for path in paths {
             match list_policy_files(path) {
@@ -125,7 +140,10 @@ impl Loader {
         }
 
         let refused = refusals.iter().map(|(path, _)| path.clone()).collect();
-        for path in std::mem::replace(&mut self.refused, refused).into_iter().filter(|path| !self.refused.contains(path)) {
+        for path in std::mem::replace(&mut self.refused, refused)
+            .into_iter()
+            .filter(|path| !self.refused.contains(path))
+        {
             tell(News::NoLongerRefused(path));
         }
         for (path, error) in refusals {

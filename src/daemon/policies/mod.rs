@@ -186,7 +186,12 @@ impl Target {
         tokio::task::spawn_local(async move {
             match off_loop(move || Loaded::solve(file, limit)).await {
                 Ok(policy) if target.is_current() && target.watch.borrow().successor.is_none() => {
-                    info!("{}: solved for a limit of {}: {}", target.name, Unit::Bytes.of(limit), policy.answer.headline());
+                    info!(
+                        "{}: solved for a limit of {}: {}",
+                        target.name,
+                        Unit::Bytes.of(limit),
+                        policy.answer.headline()
+                    );
                     target.daemon.install(&target.name, Some(policy));
                 }
                 Ok(_) => {}

@@ -74,7 +74,8 @@ impl Channel {
         Self {
             name: spec.indicator.name.as_str().into(),
             every,
-            least_gap: every.min(Seconds(if matches!(spec.source, Source::Kernel(_)) { 0.02 } else { 0.5 })) * 0.5,
+            least_gap: every.min(Seconds(if matches!(spec.source, Source::Kernel(_)) { 0.02 } else { 0.5 }))
+                * 0.5,
             due: NEVER,
             not_before: Seconds::ZERO,
             is_demanded: false,

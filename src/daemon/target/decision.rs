@@ -25,7 +25,9 @@ impl Target {
                 life.told_holds.push(*guard);
                 self.tell_hold(*guard, reason, now);
             }
-            Decision::Restart { urgent, .. } if life.refusal.as_ref().is_none_or(|refusal| time >= refusal.1) => {
+            Decision::Restart { urgent, .. }
+                if life.refusal.as_ref().is_none_or(|refusal| time >= refusal.1) =>
+            {
                 let urgent = *urgent;
                 self.queue_action(watch, Trigger::Policy, urgent);
             }
@@ -53,7 +55,10 @@ impl Target {
     pub(super) fn tell_plan(&self, watch: &mut Watch) {
         let Some(life) = watch.life.as_mut().filter(|life| !life.told_plan) else { return };
         let now = watch.clock.now();
-        if watch.decision == Decision::Wait && !watch.activity.is_acting() && watch.engine.planned_in(now).is_some() {
+        if watch.decision == Decision::Wait
+            && !watch.activity.is_acting()
+            && watch.engine.planned_in(now).is_some()
+        {
             life.told_plan = true;
             info!("{}: {}", self.name, watch.engine.explain(now));
         }
@@ -61,7 +66,8 @@ impl Target {
 
     /// What hooks are told. The value is that of the indicator nearest its limit.
     pub(in crate::daemon) fn variables(&self, watch: &Watch, reason: String) -> Variables {
-        let reading = watch.nearest_channel().and_then(|index| watch.channels[index].last).map(|(reading, _)| reading);
+        let reading =
+            watch.nearest_channel().and_then(|index| watch.channels[index].last).map(|(reading, _)| reading);
         Variables {
             target: self.name.to_string(),
             pid: watch.life.as_ref().and_then(super::Life::pid),
@@ -75,6 +81,10 @@ impl Target {
 impl Watch {
     pub(in crate::daemon) fn nearest_channel(&self) -> Option<usize> {
         let share = |index: usize| Some((index, self.channels[index].last?.0.share().unwrap_or(0.0)));
-        (0..self.channels.len()).rev().filter_map(share).max_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| index)
+        (0..self.channels.len())
+            .rev()
+            .filter_map(share)
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(index, _)| index)
     }
 }

@@ -3,8 +3,7 @@
 use std::rc::Rc;
 
 use log::{Level, info, log};
-use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
+use tokio::net::unix::pipe;
 
 use super::{Target, Watch};
 use crate::daemon::clock::monotonic;
@@ -90,7 +89,8 @@ impl Target {
             return;
         }
         let exit = life.exited_at.map_or(Exit::Unseen, Exit::SeenAt);
-        let is_stop = matches!(self.daemon.locator.at_once(&self.policy.target, None), Some(Err(NotFound::Stopped(_))));
+        let is_stop =
+            matches!(self.daemon.locator.at_once(&self.policy.target, None), Some(Err(NotFound::Stopped(_))));
         self.end_life(watch, if is_stop { Ending::Stop } else { Ending::Crash }, exit);
     }
 
@@ -122,7 +122,11 @@ impl Target {
     }
 
     /// Takes the result of a fresh look.
-    pub(in crate::daemon) fn take_presence(self: &Rc<Self>, watch: &mut Watch, presence: Result<Found, NotFound>) {
+    pub(in crate::daemon) fn take_presence(
+        self: &Rc<Self>,
+        watch: &mut Watch,
+        presence: Result<Found, NotFound>,
+    ) {
         match (presence, &mut watch.life) {
             (Ok(found), Some(life)) if life.meter.found.identity == found.identity => {
                 if (found.main, &found.scope) != (life.meter.found.main, &life.meter.found.scope) {
@@ -144,7 +148,8 @@ impl Target {
                     self.end_life(watch, Ending::Unknown, Exit::Unseen);
                 }
                 let is_refusal = |why: &NotFound| matches!(why, NotFound::Refused(_));
-                watch.absence.is_told &= watch.absence.why.as_ref().is_some_and(is_refusal) || !is_refusal(&why);
+                watch.absence.is_told &=
+                    watch.absence.why.as_ref().is_some_and(is_refusal) || !is_refusal(&why);
                 watch.absence.why = Some(why);
             }
         }
@@ -152,7 +157,9 @@ impl Target {
 
     fn tell_absence(&self, watch: &mut Watch) {
         let absence = &mut watch.absence;
-        let Some(why) = absence.why.as_ref().filter(|_| watch.life.is_none() && !absence.is_told) else { return };
+        let Some(why) = absence.why.as_ref().filter(|_| watch.life.is_none() && !absence.is_told) else {
+            return;
+        };
         let has_lived = watch.channels.iter().any(|channel| !channel.bars.is_empty());
         if watch.activity.is_acting() || (has_lived && monotonic() - absence.since < NOTABLE_ABSENCE) {
             return;
@@ -163,7 +170,8 @@ impl Target {
     }
 
     pub(in crate::daemon) fn begin_life(self: &Rc<Self>, watch: &mut Watch, found: Found) {
-        let goes_on = watch.remembered.as_ref() == Some(&found.identity) && watch.engine.age(watch.clock.now()).is_some();
+        let goes_on = watch.remembered.as_ref() == Some(&found.identity)
+            && watch.engine.age(watch.clock.now()).is_some();
         if !goes_on {
             self.end_life(watch, Ending::Unknown, Exit::Unseen);
         }
@@ -200,13 +208,19 @@ impl Target {
 
     /// Without a descriptor to spare, the next poll notices the exit.
     fn watch_exit(self: &Rc<Self>, process: ProcessId) -> Option<Task> {
-        let descriptor = AsyncFd::with_interest(process.exit_descriptor()?, Interest::READABLE).ok()?;
+        let (descriptor, room) = process.exit_descriptor()?;
+        // It is no pipe, but this is tokio's safe way to wait for any descriptor to be readable.
+        let descriptor = pipe::Receiver::from_file_unchecked(descriptor).ok()?;
         let target = Rc::clone(self);
         Some(Task::spawn(async move {
-            if std::future::poll_fn(|context| descriptor.poll_read_ready(context).map(|ready| ready.is_ok())).await {
+            let _room = room;
+            if std::future::poll_fn(|context| descriptor.poll_read_ready(context)).await.is_ok() {
                 let watch = &mut *target.watch.borrow_mut();
                 watch.life.iter_mut().for_each(|life| life.exited_at = Some(monotonic()));
-                target.poll_within(watch, if watch.activity.is_acting() { Seconds::ZERO } else { TIME_TO_CLEAN_UP });
+                target.poll_within(
+                    watch,
+                    if watch.activity.is_acting() { Seconds::ZERO } else { TIME_TO_CLEAN_UP },
+                );
             }
         }))
     }
@@ -223,7 +237,12 @@ impl Target {
         let (life, _) = (watch.life.take(), watch.remembered.take());
         let Some(length) = watch.engine.age(now) else { return };
         if life.is_some() && !is_ours {
-            let level = watch.engine.gauges().iter().find(|gauge| gauge.latest.is_some()).map(|gauge| gauge.describe());
+            let level = watch
+                .engine
+                .gauges()
+                .iter()
+                .find(|gauge| gauge.latest.is_some())
+                .map(|gauge| gauge.describe());
             self.tell_ending(ending, length, level);
         }
         watch.engine.end(now, ending);
@@ -248,7 +267,11 @@ impl Target {
             Ending::Restart | Ending::Unknown => "ended",
         };
         let level = level.map_or_else(String::new, |level| format!(", at {level}"));
-        log!(if ending.is_crash() { Level::Warn } else { Level::Info }, "{}: {what} after {length}{level}", self.name);
+        log!(
+            if ending.is_crash() { Level::Warn } else { Level::Info },
+            "{}: {what} after {length}{level}",
+            self.name
+        );
     }
 
     pub(in crate::daemon) fn learn_outage(&self, watch: &mut Watch, outage: Outage) {

@@ -17,7 +17,7 @@ use super::action::Activity;
 use super::clock::{Clock, monotonic};
 use super::policies::Loaded;
 use super::timetable::Entry;
-use crate::action::fleet::Fleet;
+use crate::daemon::fleet_pending::Fleet;
 use crate::engine::{Decision, Engine, Reading};
 use crate::probe::find::Identity;
 use crate::spec::TargetSpec;
@@ -88,7 +88,8 @@ impl Target {
         };
         let target = Rc::new(Self {
             name: file.name.as_str().into(),
-            fleet: (file.fleet.as_ref()).map(|spec| Rc::new(Fleet::new(spec, &file.name, &daemon.options.state_dir))),
+            fleet: (file.fleet.as_ref())
+                .map(|spec| Rc::new(Fleet::new(spec, &file.name, &daemon.options.state_dir))),
             daemon: Rc::clone(daemon),
             entry: Cell::new(None),
             watch: RefCell::new(watch),

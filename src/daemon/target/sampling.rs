@@ -84,8 +84,16 @@ impl Target {
         }
     }
 
-    pub(super) fn take_value(&self, watch: &mut Watch, index: usize, value: f64, found: Option<Limit>, time: Seconds) {
-        let stated = self.policy.file.indicators[index].limit.map(|value| Limit { value, origin: Origin::Policy });
+    pub(super) fn take_value(
+        &self,
+        watch: &mut Watch,
+        index: usize,
+        value: f64,
+        found: Option<Limit>,
+        time: Seconds,
+    ) {
+        let stated =
+            self.policy.file.indicators[index].limit.map(|value| Limit { value, origin: Origin::Policy });
         let limit = stated.or(found);
         let reading = Reading::new(value, limit.map(|limit| limit.value));
         let channel = &mut watch.channels[index];
@@ -142,7 +150,8 @@ impl Target {
             due = due.min(watch.load.follow(schedule.load_within, time));
         }
         // A timer that has run out stays so for as long as a guard holds its restart back.
-        if let Some(wait) = schedule.decide_in.filter(|wait| wait.0 > 0.0 || watch.decision == Decision::Wait) {
+        if let Some(wait) = schedule.decide_in.filter(|wait| wait.0 > 0.0 || watch.decision == Decision::Wait)
+        {
             due = due.min(time + wait.max(SHORTEST_REST));
         }
         self.daemon.timetable.hasten(self, due);

@@ -31,11 +31,15 @@ impl Target {
             identity: watch.identity().cloned(),
             fleet: self.fleet.as_ref().map_or(Value::Null, |fleet| fleet.save()),
         };
-        let state = SavedState { engine: watch.engine.save(), watch: serde_json::to_string(&saved).unwrap_or_default() };
+        let state = SavedState {
+            engine: watch.engine.save(),
+            watch: serde_json::to_string(&saved).unwrap_or_default(),
+        };
         self.record(Record::State(Box::new(state.clone())));
         // Only learning is at stake between saves, so many targets save seldom, and not in step.
         let targets = self.daemon.targets.try_borrow().map_or(1, |targets| targets.len());
-        let period = (self.every() * 30.0).max(Seconds(0.3) * targets as f64).min(Seconds(1800.0)).max(Seconds(2.0));
+        let period =
+            (self.every() * 30.0).max(Seconds(0.3) * targets as f64).min(Seconds(1800.0)).max(Seconds(2.0));
         watch.save_due = monotonic() + period * (0.5 + fastrand::f64());
         state
     }
@@ -43,7 +47,9 @@ impl Target {
     pub(super) fn restore(&self, state: &SavedState) {
         let watch = &mut *self.watch.borrow_mut();
         let restored = (serde_json::from_str::<SavedWatch>(&state.watch).map_err(|error| error.to_string()))
-            .and_then(|saved| watch.engine.restore(&state.engine).map(|()| saved).map_err(|error| error.to_string()));
+            .and_then(|saved| {
+                watch.engine.restore(&state.engine).map(|()| saved).map_err(|error| error.to_string())
+            });
         match restored {
             Ok(saved) => {
                 watch.clock = Clock::resume(&saved.clock, &watch.clock.mark(&self.daemon.boot_id));
@@ -64,7 +70,11 @@ impl Target {
             target_toml: self.policy.target.written(),
             kind: file.kind.into(),
             headline: self.policy.answer.headline(),
-            indicators: file.indicators.iter().map(|spec| (spec.indicator.name.clone(), spec.indicator.unit)).collect(),
+            indicators: file
+                .indicators
+                .iter()
+                .map(|spec| (spec.indicator.name.clone(), spec.indicator.unit))
+                .collect(),
             marks: self.watch.borrow().engine.marks(),
             zone: file.guards.windows.zone().iana_name().map(str::to_owned),
         })));

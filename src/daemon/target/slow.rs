@@ -22,7 +22,9 @@ impl Target {
                     (Job::new(&command, variables, action.user.clone(), action.timeout).number().await, false)
                 }
                 // A service takes a moment to open its port.
-                Source::Prometheus { url, series } => (off_loop(move || Page::fetch(&url)?.value(&series)).await, true),
+                Source::Prometheus { url, series } => {
+                    (off_loop(move || Page::fetch(&url)?.value(&series)).await, true)
+                }
                 Source::Kernel(_) => return,
             };
             let (watch, time) = (&mut *target.watch.borrow_mut(), monotonic());
@@ -54,7 +56,14 @@ impl Target {
             let Some(life) = &mut watch.life else { return };
             life.survey = None;
             life.meter.take_shares(shares);
-            if watch.channels.iter_mut().filter(|channel| channel.awaits_survey).map(super::Channel::demand).count() > 0 {
+            if watch
+                .channels
+                .iter_mut()
+                .filter(|channel| channel.awaits_survey)
+                .map(super::Channel::demand)
+                .count()
+                > 0
+            {
                 target.poll_within(watch, Seconds::ZERO);
             }
         }));
