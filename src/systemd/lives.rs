@@ -2,11 +2,11 @@
 //!
 //! | event | on leaving `active` | once it is down |
 //! | --- | --- | --- |
-//! | `systemctl restart` | a job, `success` | the job is still there |
-//! | `systemctl stop` | a job, `success` | no job |
+//! | `systemctl restart` | a job, `success` | it starts again with the job still there |
+//! | `systemctl stop` | a job, `success` | the job goes, one signal later |
 //! | the OOM killer | no job, or a failure | `oom-kill` |
 //! | any other crash | no job, or a failure | another failure |
-//! | a clean exit | no job | `success` |
+//! | a clean exit, which counts as a stop | no job | `success` |
 //!
 //! The first look matters because a service that is asked to stop may well exit with an error.
 
@@ -57,21 +57,18 @@ impl Lives {
 impl Life {
     fn ending(&mut self, state: &UnitState) -> Option<Ending> {
         if state.invocation != self.invocation && !state.invocation.is_empty() {
-            return Some(Ending::Unknown);
+            return Some(if self.was_asked == Some(true) { Ending::OperatorRestart } else { Ending::Unknown });
         }
         if state.is_running() {
             return None;
         }
         let was_asked = *self.was_asked.get_or_insert(state.has_job && !state.has_failed());
-        if state.is_stopping() {
-            return None;
+        match &*state.result {
+            _ if state.is_stopping() || (was_asked && state.has_job) => None,
+            _ if was_asked || !state.has_failed() => Some(Ending::Stop),
+            "oom-kill" => Some(Ending::OomKill),
+            _ => Some(Ending::Crash),
         }
-        Some(match &*state.result {
-            _ if was_asked && state.has_job => Ending::OperatorRestart,
-            _ if was_asked || !state.has_failed() => Ending::Stop,
-            "oom-kill" => Ending::OomKill,
-            _ => Ending::Crash,
-        })
     }
 }
 
@@ -117,13 +114,15 @@ mod tests {
     fn a_restart_keeps_its_job_and_a_stop_does_not() {
         let restart = "a deactivating success job, a inactive success job, b active success";
         assert_eq!(endings(restart), [Ending::OperatorRestart]);
-        assert_eq!(endings("a deactivating success job, a inactive success"), [Ending::Stop]);
+        let stop = "a deactivating success job, a inactive success job, a inactive success, b active success";
+        assert_eq!(endings(stop), [Ending::Stop]);
     }
 
     #[test]
     fn an_error_on_the_way_out_is_no_crash() {
         assert_eq!(endings("a deactivating success job, a failed exit-code"), [Ending::Stop]);
-        assert_eq!(endings("a deactivating success job, a failed timeout job"), [Ending::OperatorRestart]);
+        let restart = "a deactivating success job, a failed timeout job, b activating success job";
+        assert_eq!(endings(restart), [Ending::OperatorRestart]);
     }
 
     #[test]

@@ -75,12 +75,6 @@ impl Systemd {
         self.manager(unit.user.as_deref()).await?.inspect(&unit.name).await
     }
 
-    /// Whether systemd has a definition of the unit, running or not.
-    pub(crate) async fn knows(&self, unit: &UnitSpec) -> Result<bool, BusError> {
-        let manager = self.manager(unit.user.as_deref()).await?;
-        Ok(manager.state(&manager.load(&unit.name).await?).await?.exists())
-    }
-
     /// Restarts the unit if it is running, and waits for the job for as long as it takes.
     pub(crate) async fn restart(&self, unit: &UnitSpec) -> Result<(), RestartError> {
         job::restart(self, unit).await

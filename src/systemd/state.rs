@@ -52,11 +52,6 @@ impl UnitState {
         }
     }
 
-    /// A unit whose file was removed runs on until it is stopped.
-    pub(super) fn exists(&self) -> bool {
-        self.load != "not-found" || self.is_running()
-    }
-
     pub(super) fn is_running(&self) -> bool {
         matches!(&*self.active, "active" | "reloading" | "refreshing") && self.sub != "exited"
     }
@@ -70,7 +65,7 @@ impl UnitState {
     }
 
     /// Whether systemd is about to start it, or is starting it.
-    pub(super) fn is_starting(&self) -> bool {
+    fn is_starting(&self) -> bool {
         self.active == "activating" || (self.has_job && matches!(&*self.active, "inactive" | "failed"))
     }
 
