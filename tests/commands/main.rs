@@ -3,6 +3,7 @@
 mod analyze;
 mod check;
 mod fit;
+mod init;
 mod inspection;
 mod invoke;
 mod leak;
