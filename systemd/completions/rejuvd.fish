@@ -1,0 +1,1 @@
+rejuvd manual completions fish | source

@@ -1,0 +1,2 @@
+#compdef rejuvd
+eval "$(rejuvd manual completions zsh)" && _rejuvd "$@"
