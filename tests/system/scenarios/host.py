@@ -1,0 +1,177 @@
+"""What an operator can do and see on the guest."""
+
+import json
+import subprocess
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Json = dict[str, Any]
+
+MIB = 1 << 20
+PACKAGE = "/test/rejuvd.deb"
+POLICIES = Path("/etc/rejuvd/policies")
+UNITS = Path("/etc/systemd/system")
+METRICS_ADDRESS = "127.0.0.1:9464"
+
+IDLE = "ExecStart=/bin/sleep infinity\n"
+LEAK = "ExecStart=/usr/bin/python3 -IS /test/workload.py leak\n"
+READ = "ExecStart=/usr/bin/python3 -IS /test/workload.py read\n"
+
+# A policy under which any running target is over its threshold at once.
+ALWAYS_WANTS_A_RESTART = """
+[indicator]
+every = "500ms"
+[policy]
+kind = "threshold"
+above = "1KiB"
+[guard]
+min_age = "1s"
+"""
+
+
+def attempt(*command: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(command, capture_output=True, text=True, timeout=180, check=False)
+
+
+def run(*command: str) -> str:
+    done = attempt(*command)
+    assert done.returncode == 0, f"{command} exited with {done.returncode}: {done.stdout}{done.stderr}"
+    return done.stdout
+
+
+def wait_for(what: str, look: Callable[[], T | None], seconds: float = 90) -> T:
+    deadline = time.monotonic() + seconds
+    while not (seen := look()):
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(1)
+    return seen
+
+
+def write(path: Path, text: str, mode: int = 0o644) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.new")
+    draft.write_text(text)
+    draft.chmod(mode)
+    draft.rename(path)
+
+
+def read(path: str | Path) -> str:
+    """Empty if the file is not there."""
+    try:
+        return Path(path).read_text()
+    except OSError:
+        return ""
+
+
+def show(unit: str, name: str) -> str:
+    return run("systemctl", "show", "--value", "--property", name, unit).strip()
+
+
+def start_service(name: str, settings: str) -> None:
+    write(UNITS / f"{name}.service", f"[Service]\n{settings}")
+    run("systemctl", "start", name)
+
+
+def journal(*filters: str) -> list[str]:
+    return run("journalctl", "--quiet", "--output=cat", *filters).splitlines()
+
+
+class Daemon:
+    """Starting a program is slow under emulation, so the scenarios share each answer of `status`."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._asked_at = 0.0
+        self._status: Json = {}
+
+    def status(self) -> Json:
+        """Never older than the call. Empty while the daemon is down."""
+        called_at = time.monotonic()
+        with self._lock:
+            if self._asked_at < called_at:
+                time.sleep(max(0, self._asked_at + 0.5 - time.monotonic()))
+                self._asked_at = time.monotonic()
+                answer = attempt("rejuvd", "status", "--json")
+                self._status = json.loads(answer.stdout) if answer.returncode == 0 else {}
+            return self._status
+
+
+DAEMON = Daemon()
+
+
+class Target:
+    """A policy file, and what the daemon makes of it."""
+
+    def __init__(self, name: str, policy: str) -> None:
+        self.name = name
+        self.path = POLICIES / f"{name}.toml"
+        write(self.path, policy)
+
+    @classmethod
+    def of_unit(cls, name: str, more: str = "") -> "Target":
+        return cls(name, f'[target]\nunit = "{name}.service"\n{more}')
+
+    @classmethod
+    def of_new_service(cls, name: str, settings: str, more: str = "") -> "Target":
+        start_service(name, settings)
+        target = cls.of_unit(name, more)
+        target.wait_until_watched()
+        return target
+
+    def status(self) -> Json:
+        return next((target for target in DAEMON.status().get("targets", []) if target["name"] == self.name), {})
+
+    def wait_until(self, what: str, holds: Callable[[Json], object], seconds: float = 90) -> Json:
+        def look() -> Json | None:
+            status = self.status()
+            return status if status and holds(status) else None
+
+        return wait_for(f"{self.name} {what}", look, seconds)
+
+    def wait_until_watched(self, instead_of: int | None = None) -> Json:
+        def holds(status: Json) -> bool:
+            has_reading = status["indicators"][0]["value"] is not None
+            return status["state"] == "watching" and has_reading and status["pid"] != instead_of
+
+        return self.wait_until("to be watched", holds)
+
+    def wait_for_restarts(self, count: int, seconds: float = 90) -> None:
+        """A crash ends the wait too, so that the check that follows names it."""
+        self.wait_until(
+            f"to be restarted {count} times",
+            lambda status: status["counts"]["done"] >= count or status["counts"]["crashes"],
+            seconds,
+        )
+
+    def restart(self) -> None:
+        """Through rejuvd, to the end of the action."""
+        before = len(self.results())
+        run("rejuvd", "restart", self.name)
+        results = wait_for(f"the action on {self.name} to end", lambda: self.results()[before:])
+        assert results == ["done"], self.history()
+
+    def history(self) -> Json:
+        history: Json = json.loads(run("rejuvd", "history", self.name, "--json"))
+        return history
+
+    def ended_lives(self) -> list[Json]:
+        return [life for life in self.history()["lives"] if life["ending"]]
+
+    def results(self) -> list[str]:
+        return [action["result"] for action in self.history()["actions"] if action["result"]]
+
+    def expect_endings(self, *expected: str) -> list[Json]:
+        def look() -> list[Json] | None:
+            lives = self.ended_lives()
+            return lives if len(lives) >= len(expected) else None
+
+        lives = wait_for(f"{len(expected)} lives of {self.name} to end", look)[: len(expected)]
+        assert tuple(life["ending"] for life in lives) == expected, lives
+        return lives
+
+    def log(self, *filters: str) -> list[str]:
+        return [line for line in journal("--unit=rejuvd", *filters) if line.startswith(f"{self.name}: ")]

@@ -1,0 +1,52 @@
+"""Runs in the guest: installs the package, and then one group of scenarios.
+
+Usage: main.py memory|service [PART_OF_A_NAME]
+"""
+
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import host
+import memory
+import service
+import units
+
+Scenario = Callable[[], None]
+
+# First those that run side by side, then those that disturb the whole host and run one by one.
+GROUPS: dict[str, tuple[list[Scenario], list[Scenario]]] = {
+    "memory": (memory.SIDE_BY_SIDE, []),
+    "service": (units.SIDE_BY_SIDE + service.SIDE_BY_SIDE, units.ONE_BY_ONE + service.ONE_BY_ONE),
+}
+
+
+def passes(scenario: Scenario) -> bool:
+    began = time.monotonic()
+    try:
+        scenario()
+    except Exception:  # noqa: BLE001 - whatever went wrong, the other scenarios go on.
+        sys.stdout.write(f"FAILED {scenario.__name__}\n{traceback.format_exc()}")
+        return False
+    sys.stdout.write(f"ok {scenario.__name__} ({time.monotonic() - began:.0f} s)\n")
+    return True
+
+
+def main(group: str, wanted: str = "") -> int:
+    side_by_side, one_by_one = ([each for each in part if wanted in each.__name__] for part in GROUPS[group])
+    if group == "service":
+        host.write(Path("/etc/default/rejuvd"), f'REJUVD_OPTIONS="--metrics-listen {host.METRICS_ADDRESS}"\n')
+    host.run("dpkg", "--install", host.PACKAGE)
+    with ThreadPoolExecutor(max_workers=32) as pool:
+        results = list(pool.map(passes, side_by_side))
+    results += map(passes, one_by_one)
+    if not all(results):
+        print(*host.journal("--unit=rejuvd", "--output=short-monotonic"), sep="\n")
+    print(f"{group}: {sum(results)} passed, {results.count(False)} failed")
+    return 0 if results and all(results) else 1
+
+
+sys.exit(main(*sys.argv[1:]))
