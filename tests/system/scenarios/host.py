@@ -155,7 +155,7 @@ class Target:
         assert results == ["done"], self.history()
 
     def history(self) -> Json:
-        history: Json = json.loads(run("rejuvd", "history", self.name, "--json"))
+        history: Json = json.loads(run("rejuvd", "history", self.name, "--json"))["targets"][0]
         return history
 
     def ended_lives(self) -> list[Json]:
