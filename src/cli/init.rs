@@ -60,7 +60,11 @@ fn policy(unit: &UnitSpec, memory: Option<&Memory>) -> String {
     let limit = match memory {
         None => "The limit is its MemoryMax=, or else what the host can give.".into(),
         Some(Memory { used, limit }) => {
-            let advice = if limit.origin == Origin::Host { " Better set MemoryMax= on it, or a limit here." } else { "" };
+            let advice = if limit.origin == Origin::Host {
+                " Better set MemoryMax= on it, or a limit here."
+            } else {
+                ""
+            };
             format!("It uses {used} of {} now ({}).{advice}", Bytes(limit.value), limit.origin)
         }
     };

@@ -25,7 +25,9 @@ pub(super) fn run(args: Args) -> Outcome {
     match args.part {
         Part::Pages { folder } => std::fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder))
-            .map_err(|error| Failure::could_not(format_args!("cannot write to {}: {error}", folder.display()))),
+            .map_err(|error| {
+                Failure::could_not(format_args!("cannot write to {}: {error}", folder.display()))
+            }),
         Part::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut without_hidden_commands(), "rejuvd", &mut script);

@@ -57,7 +57,11 @@ impl Lives {
 impl Life {
     fn ending(&mut self, state: &UnitState) -> Option<Ending> {
         if state.invocation != self.invocation && !state.invocation.is_empty() {
-            return Some(if self.was_asked == Some(true) { Ending::OperatorRestart } else { Ending::Unknown });
+            return Some(if self.was_asked == Some(true) {
+                Ending::OperatorRestart
+            } else {
+                Ending::Unknown
+            });
         }
         if state.is_running() {
             return None;
