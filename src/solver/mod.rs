@@ -3,7 +3,7 @@
 pub mod control_limit;
 pub mod inspection;
 pub mod leak;
-mod numeric;
+pub(crate) mod numeric;
 pub mod periodic;
 mod random_time;
 pub mod stages;

@@ -83,7 +83,7 @@ fn failure_remark(tally: &Tally) -> String {
     format!("crashes counted, over the time in each stage{}", guess.unwrap_or_default())
 }
 
-fn outages(evidence: &Evidence) -> [FittedKey; 2] {
+pub(crate) fn outages(evidence: &Evidence) -> [FittedKey; 2] {
     [
         ("restart_time", &evidence.restart_times, Seconds(10.0)),
         ("recovery_time", &evidence.recovery_times, Seconds(300.0)),
@@ -101,6 +101,6 @@ fn rates(rates: impl Iterator<Item = Rate>) -> Value {
     rates.map(|rate| rate.to_string()).collect()
 }
 
-fn key(key: &'static str, value: Value, remark: &str) -> FittedKey {
+pub(crate) fn key(key: &'static str, value: Value, remark: &str) -> FittedKey {
     FittedKey { key, value, remark: remark.into() }
 }

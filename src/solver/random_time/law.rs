@@ -201,10 +201,18 @@ impl Law {
     pub(super) fn phases(&self, most: usize) -> Option<Vec<Phase>> {
         let phases = match self {
             Self::Series { rates, .. } => in_series(rates, 1.0),
-            Self::Erlangs(parts) if parts.iter().all(|part| part.stages as usize <= most) => parts
-                .iter()
-                .flat_map(|part| in_series(&vec![part.rate; part.stages as usize], part.weight))
-                .collect(),
+            Self::Erlangs(parts) if parts.iter().all(|part| part.stages as usize <= most) => {
+                let series = |part: &Erlang| in_series(&vec![part.rate; part.stages as usize], part.weight);
+                match &parts[..] {
+                    // The shorter of two runs of equal stages is the longer one, entered late.
+                    [shorter, longer] if shorter.rate == longer.rate && shorter.stages < longer.stages => {
+                        let mut phases = series(longer);
+                        phases[(longer.stages - shorter.stages) as usize].entry = shorter.weight;
+                        phases
+                    }
+                    _ => parts.iter().flat_map(series).collect(),
+                }
+            }
             _ => return None,
         };
         (phases.len() <= most).then_some(phases)

@@ -197,6 +197,19 @@ impl RandomTime {
         if let Law::Values { values, .. } = &self.law { Some(values) } else { None }
     }
 
+    /// Rising ages that show the law's shape: the values that it can take, or else quantiles that
+    /// reach a chance of 1e-10 into either tail.
+    pub(super) fn landmarks(&self) -> Vec<f64> {
+        let share = |step: i32| {
+            let score = f64::from(step) / 4.0;
+            1.0 / (1.0 + (-score - score.powi(3) / 12.0).exp())
+        };
+        let quantiles = || (-24..=24).map(|step| self.quantile(share(step)).0).collect();
+        let mut ages = self.values().map_or_else(quantiles, <[f64]>::to_vec);
+        ages.dedup();
+        ages
+    }
+
     /// Its exponential phases, if it is made of no more than `most`.
     pub(super) fn phases(&self, most: usize) -> Option<Vec<Phase>> {
         let in_seconds = |phase: Phase| Phase { rate: phase.rate / self.scale, ..phase };

@@ -1,1 +1,0 @@
-//! Lifetime laws from past lives.
