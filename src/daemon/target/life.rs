@@ -135,7 +135,10 @@ impl Target {
             }
             (Ok(found), _) => {
                 self.check_alive(watch);
-                self.end_life(watch, Ending::OperatorRestart, Exit::Unseen);
+                // A life that is only remembered may be this very one.
+                if watch.life.is_some() {
+                    self.end_life(watch, Ending::OperatorRestart, Exit::Unseen);
+                }
                 self.begin_life(watch, found);
             }
             (Err(why), _) => {
