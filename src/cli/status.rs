@@ -11,7 +11,7 @@ use crate::engine::Guard;
 use crate::estimate::Trend;
 use crate::report::plot::sparkline;
 use crate::report::table::TextTable;
-use crate::report::words::{Fields, exhaustion, level};
+use crate::report::words::{Fields, level};
 use crate::text::one_line;
 use crate::units::{Growth, Seconds};
 
@@ -143,9 +143,9 @@ fn explanation(target: &TargetStatus) -> String {
                     &indicator.name,
                     level(indicator.unit, value, indicator.limit, indicator.limit_origin.as_deref()),
                 );
-                let reaches = indicator.exhaustion_s.map_or_else(String::new, |times| {
-                    format!("; reaches its limit in {}", exhaustion(times))
-                });
+                let reaches = indicator
+                    .exhaustion_s
+                    .map_or_else(String::new, |times| format!("; reaches its limit in {times}"));
                 fields.add(
                     "",
                     format_args!(

@@ -56,12 +56,12 @@ impl Gauge {
         }
     }
 
-    pub(super) fn begin_life(&mut self) {
+    pub(super) fn begin_life(&mut self, born: Seconds) {
         (self.latest, self.previous, self.last_rise, self.is_new) = (None, None, None, false);
-        self.forecaster.begin_life();
+        self.forecaster.begin_life(born);
     }
 
-    pub(super) fn take(&mut self, reading: Option<Reading>, age: Seconds, load: Option<f64>) {
+    pub(super) fn take(&mut self, reading: Option<Reading>, age: Seconds) {
         let reading = reading.filter(|reading| reading.value.is_finite());
         self.is_new = reading.is_some();
         if let Some(reading) = reading {
@@ -70,7 +70,7 @@ impl Gauge {
             if self.last_rise.is_none_or(|(_, high)| reading.value > high + high.abs() * CLEAR_RISE) {
                 self.last_rise = Some((age, reading.value));
             }
-            self.forecaster.push(age, reading.value, load);
+            self.forecaster.push(age, reading.value);
         }
     }
 

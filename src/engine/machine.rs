@@ -33,8 +33,6 @@ pub struct Engine {
     pub(super) last_ending: Option<Ending>,
     pub(super) is_acting: bool,
     pub(super) queue_delay: Seconds,
-    /// The last load rate, which may be measured less often than the indicators.
-    load_rate: Option<f64>,
 }
 
 impl Engine {
@@ -49,7 +47,6 @@ impl Engine {
             last_ending: None,
             is_acting: false,
             queue_delay: Seconds::ZERO,
-            load_rate: None,
         }
     }
 
@@ -61,7 +58,7 @@ impl Engine {
             on_trial: self.last_ending == Some(Ending::Restart),
             ..Life::default()
         });
-        self.gauges.iter_mut().for_each(Gauge::begin_life);
+        self.gauges.iter_mut().for_each(|gauge| gauge.begin_life(now.steady - age));
         self.rule.begin_life();
     }
 
@@ -83,9 +80,8 @@ impl Engine {
             requests: usable(sample.load.requests),
             in_flight: usable(sample.load.in_flight),
         };
-        self.load_rate = load.rate.or(self.load_rate);
         for (index, gauge) in self.gauges.iter_mut().enumerate() {
-            gauge.take(sample.readings.get(index).copied().flatten(), age, self.load_rate);
+            gauge.take(sample.readings.get(index).copied().flatten(), age);
         }
         match self.with_rule(now, load, |rule, view| rule.observe(view)) {
             Verdict::Restart { urgent } => {

@@ -2,7 +2,23 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::course::{self, Basis, Course};
+use super::daily::DailyRises;
+use super::drift::Drift;
+use super::outline::Outline;
+use super::past::{Leak, Past};
+use super::recent::Recent;
+use super::scales::{Stretch, survey};
+use super::shape::Shape;
+use super::surprises::Surprises;
 use crate::units::Seconds;
+
+/// Larger numbers are cut to this, so that their squares and sums stay finite.
+const LARGEST: f64 = 1e30;
+/// As shares of the last life. Until the first, growth is put down to start-up; until the second,
+/// a life that shows no leak is still expected to.
+const NEWBORN: f64 = 0.05;
+const YOUNG: f64 = 0.3;
 
 /// Whether an indicator leaks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,6 +43,16 @@ pub struct Exhaustion {
     pub high: Seconds,
 }
 
+/// `19 h (14 to 27)`, with the units of the bounds only where they differ.
+impl std::fmt::Display for Exhaustion {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let [low, expected, high] = [self.low, self.expected, self.high].map(|time| time.to_string());
+        let unit = &expected[expected.find(' ').unwrap_or(0)..];
+        let (low, high) = low.strip_suffix(unit).zip(high.strip_suffix(unit)).unwrap_or((&low, &high));
+        write!(f, "{expected} ({low} to {high})")
+    }
+}
+
 /// What the readings so far say.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -40,36 +66,183 @@ pub struct Forecast {
 }
 
 /// Follows one indicator from life to life, in bounded memory.
+///
+/// It is stored with the engine's state: add fields with defaults, and never rename.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Forecaster {
-    first: Option<(Seconds, f64)>,
-    last: Option<(Seconds, f64)>,
+    born: Seconds,
+    recent: Recent,
+    outline: Outline,
+    /// The highest value of this life, spikes and the last reading aside.
+    high: Option<f64>,
+    daily: DailyRises,
+    surprises: Surprises,
+    past: Past,
+}
+
+/// All that the readings say at one moment.
+pub(crate) struct Assessment {
+    pub(super) stretch: Stretch,
+    /// `None` unless it leaks.
+    pub(crate) course: Option<Course>,
+}
+
+impl Assessment {
+    pub(crate) fn trend(&self) -> Trend {
+        match (&self.course, self.stretch.shape) {
+            (Some(_), _) => Trend::Leaking,
+            (None, Shape::TooShort) => Trend::Unknown,
+            (None, _) => Trend::Stable,
+        }
+    }
+
+    /// What the indicator does, in words that follow "it".
+    pub(crate) fn behaviour(&self) -> String {
+        let length = Seconds(self.stretch.length);
+        match (self.course.as_ref().map(|course| course.basis), self.stretch.shape) {
+            (Some(Basis::EarlierLives(lives)), _) => {
+                let earlier = if lives == 1 { "life".into() } else { format!("{lives} lives") };
+                format!("is young, and leaked in its last {earlier}")
+            }
+            (Some(_), _) => format!("has kept rising for {length}"),
+            (None, Shape::TooShort) => "has too few readings to tell".into(),
+            (None, Shape::Stepped) => "rose in a step or two, and not between them".into(),
+            (None, Shape::LevellingOff) => "rose, but is levelling off".into(),
+            (None, _) => format!("shows no lasting growth in {length}"),
+        }
+    }
 }
 
 impl Forecaster {
-    /// The readings that follow belong to a new life.
-    pub fn begin_life(&mut self) {
-        (self.first, self.last) = (None, None);
-    }
-
-    /// Takes a reading at the target's `age`, with the load at that time if it is known.
-    pub fn push(&mut self, age: Seconds, value: f64, _load: Option<f64>) {
-        self.first.get_or_insert((age, value));
-        self.last = Some((age, value));
-    }
-
-    /// The trend, and the time until `limit`.
-    pub fn forecast(&self, limit: Option<f64>) -> Forecast {
-        let Some(((t0, v0), (t1, v1))) = self.first.zip(self.last).filter(|(a, b)| b.0 > a.0) else {
-            return Forecast { trend: Trend::Unknown, growth_per_second: 0.0, exhaustion: None };
-        };
-        let growth_per_second = (v1 - v0) / (t1 - t0).0;
-        let is_leaking = v1 > v0 * 1.03;
-        let exhaustion = limit.filter(|_| is_leaking).map(|limit| {
-            let expected = Seconds((limit - v1).max(0.0) / growth_per_second);
-            Exhaustion { low: expected * 0.8, expected, high: expected * 1.25 }
+    /// The readings that follow belong to a life that began at `born`, on a clock that all lives share.
+    pub fn begin_life(&mut self, born: Seconds) {
+        let length = self.outline.span();
+        let course = self.assess().course.filter(|course| matches!(course.basis, Basis::Seen(_)));
+        let leak = course.map(|Course { drift, crest, .. }| {
+            let rate = drift.rate();
+            Leak { rate: rate.mean, rate_variance: rate.variance, wander: drift.wander(), crest, length }
         });
-        let trend = if is_leaking { Trend::Leaking } else { Trend::Stable };
-        Forecast { trend, growth_per_second, exhaustion }
+        self.past.end_life(leak, length);
+        self.surprises.end_life(length);
+        self.daily.begin_life();
+        (self.born, self.recent, self.outline, self.high) =
+            (born, Recent::default(), Outline::default(), None);
+    }
+
+    /// Takes a reading at the target's `age`. One that is not later than the last, or not a number, is ignored.
+    pub fn push(&mut self, age: Seconds, value: f64) {
+        let is_later = self.recent.back(0).is_none_or(|(last, _)| age.0 > last);
+        if !(is_later && age.0.abs() < LARGEST && value.is_finite()) {
+            return;
+        }
+        let value = value.clamp(-LARGEST, LARGEST);
+        if let Some(size) = self.recent.surprise(age.0, value) {
+            self.surprises.push(size, self.outline.span());
+        }
+        if let Some((age, value)) = self.recent.push(age.0, value) {
+            self.outline.push(age, value);
+            self.daily.push(self.born.0 + age, age, value);
+            self.high = Some(self.high.map_or(value, |high| high.max(value)));
+        }
+    }
+
+    /// The trend, and the time until `limit`. It costs far more than a [`push`](Self::push).
+    pub fn forecast(&self, limit: Option<f64>) -> Forecast {
+        self.forecast_from(&self.assess(), limit)
+    }
+
+    pub(super) fn forecast_from(&self, assessment: &Assessment, limit: Option<f64>) -> Forecast {
+        let course = assessment.course.as_ref();
+        Forecast {
+            trend: assessment.trend(),
+            growth_per_second: course.map_or_else(|| self.late_growth(), Course::rate),
+            exhaustion: course.zip(limit).and_then(|(course, limit)| course.exhaustion(limit)),
+        }
+    }
+
+    pub(crate) fn assess(&self) -> Assessment {
+        let stretch = survey(&self.outline, &self.daily.cycle(self.born.0));
+        let share_of_last_life =
+            self.past.last().map_or(f64::INFINITY, |last| self.outline.span() / last.length);
+        // A leak that comes in bursts has its lulls, and earlier lives tell them from a plateau.
+        let is_lull = matches!(stretch.shape, Shape::Stepped | Shape::LevellingOff)
+            && self.past.rate().is_some_and(|rate| self.growth_over(stretch.length) > 0.3 * rate.mean)
+            && (YOUNG..2.0).contains(&share_of_last_life);
+        let course = if (stretch.shape.is_leak() && share_of_last_life >= NEWBORN) || is_lull {
+            self.measured_course(stretch)
+        } else if share_of_last_life < YOUNG {
+            self.inherited_course()
+        } else {
+            None
+        };
+        Assessment { stretch, course }
+    }
+
+    pub(super) fn measured_course(&self, stretch: Stretch) -> Option<Course> {
+        let (cycle, (age, _)) = (self.daily.cycle(self.born.0), self.recent.back(0)?);
+        let (drift, crest) = course::fit(&self.outline, &cycle, stretch.length, age, self.past.rate())?;
+        let (seen, leaked_for) = match stretch.is_life {
+            true => (self.outline.span() + self.past.total_length(), age),
+            false => (stretch.length, stretch.length),
+        };
+        self.course(drift, crest, Basis::Seen(Seconds(seen)), leaked_for)
+    }
+
+    pub(super) fn inherited_course(&self) -> Option<Course> {
+        let ((age, value), crest) = (self.recent.back(0)?, self.past.mean(|leak| leak.crest));
+        let level = value - self.daily.cycle(self.born.0).at(age);
+        let drift = Drift::assumed(level, self.past.rate()?, self.past.mean(|leak| leak.wander));
+        self.course(drift, crest, Basis::EarlierLives(self.past.lives()), age)
+    }
+
+    fn course(&self, drift: Drift, crest: f64, basis: Basis, leaked_for: f64) -> Option<Course> {
+        Some(Course {
+            drift,
+            cycle: self.daily.cycle(self.born.0),
+            crest,
+            known_wander: self.past.mean(|leak| leak.wander),
+            last: self.recent.back(0)?,
+            leaps: self.surprises.tail(self.outline.span()),
+            basis,
+            leaked_for: Seconds(leaked_for),
+        })
+    }
+
+    /// Per second, over the second half of the life.
+    fn late_growth(&self) -> f64 {
+        self.growth_over(self.outline.span() / 2.0)
+    }
+
+    /// The least-squares slope of the last `length`.
+    pub(super) fn growth_over(&self, length: f64) -> f64 {
+        let buckets = self.outline.last(length);
+        let mean = |of: &dyn Fn(f64, f64) -> f64| {
+            let total = buckets.iter().map(|bucket| bucket.count() * of(bucket.centre(), bucket.mean()));
+            total.sum::<f64>() / buckets.iter().map(|bucket| bucket.count()).sum::<f64>()
+        };
+        let (time, level) = (mean(&|time, _| time), mean(&|_, level| level));
+        let slope = mean(&|t, y| (t - time) * (y - level)) / mean(&|t, _| (t - time).powi(2));
+        if slope.is_finite() { slope } else { 0.0 }
+    }
+
+    /// The highest value of this life, spikes and the last reading aside.
+    pub(crate) fn high(&self) -> Option<f64> {
+        self.high
+    }
+
+    /// Per second, the rate at which the last few readings have all climbed.
+    pub(crate) fn climb(&self) -> f64 {
+        self.recent.climb()
+    }
+
+    /// The time between the last few readings.
+    pub(crate) fn gap(&self) -> Option<Seconds> {
+        self.recent.gap().map(Seconds)
+    }
+
+    /// Whether the life before this one leaked.
+    pub(crate) fn has_leaked_before(&self) -> bool {
+        self.past.last().is_some()
     }
 }

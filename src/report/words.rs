@@ -4,7 +4,6 @@ use std::fmt::{self, Display};
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::estimate::Exhaustion;
 use crate::text::one_line;
 use crate::units::{Unit, percent};
 
@@ -13,11 +12,6 @@ pub(crate) fn level(unit: Unit, value: f64, limit: Option<f64>, origin: Option<&
     let Some(limit) = limit else { return format!("{}, with no limit", unit.of(value)) };
     let origin = origin.map_or_else(String::new, |origin| format!(", {origin}"));
     format!("{} of {} ({}){origin}", unit.of(value), unit.of(limit), percent(value / limit))
-}
-
-/// `19 h (14 h to 27 h)`.
-pub(crate) fn exhaustion(Exhaustion { low, expected, high }: Exhaustion) -> String {
-    format!("{expected} ({low} to {high})")
 }
 
 /// Indented lines, each a label and a text.

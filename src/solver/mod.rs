@@ -7,6 +7,7 @@ pub(crate) mod numeric;
 pub mod periodic;
 mod random_time;
 pub mod stages;
+pub(crate) mod stopping;
 pub mod transactions;
 
 pub use random_time::RandomTime;

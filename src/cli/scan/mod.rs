@@ -11,7 +11,6 @@ use super::{Failure, Outcome, interruption};
 use crate::estimate::Trend;
 use crate::probe::{Probe, kept};
 use crate::report::table::TextTable;
-use crate::report::words::exhaustion;
 use crate::text::{counted, one_line};
 use crate::units::{Growth, Seconds};
 use subject::{Finding, Subject};
@@ -90,7 +89,7 @@ fn text(findings: &[Finding], all: bool, watched: Seconds) -> String {
                 Trend::Stable => "stable".into(),
                 Trend::Unknown => "unknown".into(),
             },
-            or_dash(finding.exhaustion_s.map(exhaustion)),
+            or_dash(finding.exhaustion_s.map(|times| times.to_string())),
         ]);
     }
     let summary = format!("{leaking} of {} leaked over {watched}.", counted(findings.len(), "service"));

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::daemon::task::block_on;
 use crate::daemon::unit;
-use crate::estimate::{Exhaustion, Forecaster, Trend};
+use crate::estimate::{Exhaustion, Trend, analyze};
 use crate::probe::Probe;
 use crate::probe::discover::Listing;
 use crate::probe::find::{Found, Scope};
@@ -86,9 +86,7 @@ impl Subject {
 
     pub(super) fn finding(&self) -> Option<Finding> {
         let of_metric = |(metric, (readings, limit)): (Metric, &(Vec<(Seconds, f64)>, Option<f64>))| {
-            let mut forecaster = Forecaster::default();
-            readings.iter().for_each(|(time, value)| forecaster.push(*time, *value, None));
-            let forecast = forecaster.forecast(*limit);
+            let forecast = analyze(readings, &[], *limit).forecast;
             Some(Finding {
                 name: self.name.clone(),
                 is_unit: self.command_line.is_none(),

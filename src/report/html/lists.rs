@@ -27,8 +27,7 @@ pub(super) fn trend(unit: Unit, forecast: &Forecast) -> String {
 }
 
 pub(super) fn outlook(unit: Unit, forecast: &Forecast) -> Vec<(&'static str, String)> {
-    let exhaustion =
-        forecast.exhaustion.map(|time| format!("{} ({} to {})", time.expected, time.low, time.high));
+    let exhaustion = forecast.exhaustion.map(|time| time.to_string());
     [("Trend", trend(unit, forecast))]
         .into_iter()
         .chain(exhaustion.map(|time| ("Reaches the limit in", time)))

@@ -15,6 +15,7 @@ use crate::estimate::{Forecast, Forecaster, Trend};
 use crate::report::events::local_time;
 use crate::store::{Past, Point};
 use crate::text::one_line;
+use crate::units::Seconds;
 
 /// The most lives that can be told apart in one plot. With more, a second plot has them all.
 const RECENT_LIVES: usize = 24;
@@ -124,8 +125,9 @@ impl<'a> Series<'a> {
         let forecast = indicator.lives.last().and_then(|life| life.last()).filter(|_| is_open).map(|last| {
             let mut forecaster = Forecaster::default();
             for life in &indicator.lives[indicator.lives.len().saturating_sub(EARLIER_LIVES + 1)..] {
-                forecaster.begin_life();
-                life.iter().for_each(|point| forecaster.push(point.age, point.value, None));
+                let born = life.first().map(|point| Seconds(point.at.as_second() as f64) - point.age);
+                forecaster.begin_life(born.unwrap_or_default());
+                life.iter().for_each(|point| forecaster.push(point.age, point.value));
             }
             forecaster.forecast(last.limit)
         });

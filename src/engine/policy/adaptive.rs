@@ -1,1 +1,0 @@
-//! `adaptive` at run time.

@@ -1,0 +1,249 @@
+//! `adaptive`: learn the leak and the load, and restart at the last quiet moment before exhaustion.
+//!
+//! The [`plan`] weighs the requests that a restart loses against the risk of a crash. It is made
+//! anew now and then. The [`backstop`] looks at every reading, and acts whatever the plan says.
+
+mod backstop;
+mod calendar;
+mod ceiling;
+mod outages;
+mod plan;
+mod words;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Pace, Policy, Rule, Schedule, Verdict, View};
+use crate::engine::{Ending, Gauge, Outage};
+use crate::estimate::Traffic;
+use crate::units::Seconds;
+use backstop::Backstop;
+use ceiling::Ceiling;
+use outages::Outages;
+use plan::Plan;
+
+/// From a decision to the signal: the intent is stored first.
+const DISPATCH: Seconds = Seconds(0.2);
+
+/// It is stored: add fields with defaults, and never rename.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Learned {
+    traffic: Traffic,
+    outages: Outages,
+    /// By indicator name.
+    ceilings: BTreeMap<String, Ceiling>,
+}
+
+/// What is followed of one indicator in this life.
+#[derive(Clone, Default)]
+struct Lookout {
+    backstop: Backstop,
+    /// A level that calls for a new plan.
+    review_above: f64,
+}
+
+#[derive(Default)]
+struct Adaptive {
+    restart_time: Option<Seconds>,
+    recovery_time: Option<Seconds>,
+    learned: Learned,
+    lookouts: Vec<Lookout>,
+    plan: Option<Plan>,
+    /// These two are ages. A restart that was chosen stays so for a while, so that it gets its turn.
+    review_at: Seconds,
+    chosen_until: Option<Seconds>,
+}
+
+impl Policy {
+    /// Learns when to restart. The outage of a planned restart and that of a crash are measured
+    /// where they are not given.
+    pub fn adaptive(restart_time: Option<Seconds>, recovery_time: Option<Seconds>) -> Self {
+        Self::new(Adaptive { restart_time, recovery_time, ..Adaptive::default() })
+    }
+}
+
+impl Adaptive {
+    /// The level at which the target fails, as stated or as crashes have shown.
+    fn limit(&self, gauge: &Gauge) -> Option<f64> {
+        let stated = gauge.latest?.limit?;
+        let learned =
+            self.learned.ceilings.get(&gauge.indicator.name).and_then(|ceiling| ceiling.under(stated));
+        Some(learned.unwrap_or(stated))
+    }
+
+    fn restart_time(&self, view: &View<'_>) -> Seconds {
+        self.restart_time.unwrap_or_else(|| self.learned.outages.restart_time(view.age))
+    }
+
+    fn recovery_time(&self, view: &View<'_>) -> Seconds {
+        self.recovery_time.unwrap_or_else(|| self.learned.outages.recovery_time(self.restart_time(view)))
+    }
+
+    /// How long the leak may go on after a restart is decided. What has been seen only briefly says
+    /// little of the far future, so `seen` bounds that.
+    fn lead(&self, view: &View<'_>, seen: Seconds) -> Seconds {
+        DISPATCH + (self.restart_time(view) + view.queue_delay).min(seen * 0.5)
+    }
+
+    fn is_review_due(&self, view: &View<'_>) -> bool {
+        let has_climbed = |(gauge, lookout): (&Gauge, &Lookout)| {
+            gauge.forecaster.high().is_some_and(|high| high > lookout.review_above)
+        };
+        view.age >= self.review_at || view.gauges.iter().zip(&self.lookouts).any(has_climbed)
+    }
+
+    fn review(&mut self, view: &View<'_>) {
+        self.plan = self.make_plan(view);
+        let mut every = Seconds::HOUR;
+        for (index, gauge) in view.gauges.iter().enumerate() {
+            let high = gauge.forecaster.high().or(gauge.latest.map(|reading| reading.value)).unwrap_or(0.0);
+            let limit = self.limit(gauge).filter(|limit| *limit > high);
+            self.lookouts[index].review_above = limit.map_or(f64::MAX, |limit| high + 0.05 * (limit - high));
+            every = every.min(gauge.indicator.every);
+        }
+        let rest = match &self.plan {
+            Some(plan) => ((plan.restart_at_age - view.age) * (1.0 / 12.0)).min(view.age * 0.05),
+            None => (view.age * 0.1).min(every * 360.0).max(every * 4.0),
+        };
+        self.review_at = view.age + rest.min(Seconds::HOUR);
+    }
+
+    fn follow_plan(&mut self, view: &View<'_>) -> Verdict {
+        let is_time =
+            |rule: &Self| rule.plan.as_ref().is_some_and(|plan| plan.is_time(&rule.learned.traffic));
+        let has_news = view.gauges.iter().any(|gauge| gauge.is_new) || view.load.rate.is_some();
+        if has_news && (self.is_review_due(view) || (self.chosen_until.is_none() && is_time(self))) {
+            self.review(view);
+            if is_time(self) {
+                let patience = (view.age * 0.05).min(Seconds(300.0)).max(view.queue_delay * 2.0);
+                self.chosen_until = Some(view.age + patience);
+            } else if self.chosen_until.is_some_and(|until| view.age > until) || self.plan.is_none() {
+                self.chosen_until = None;
+            }
+        }
+        match &self.plan {
+            Some(plan)
+                if self.chosen_until.is_some() && view.gauges[plan.gauge].current(view.age).is_some() =>
+            {
+                Verdict::Restart { urgent: plan.is_urgent }
+            }
+            _ => Verdict::Wait,
+        }
+    }
+
+    /// The indicator that is at its limit, or about to be.
+    fn alarm<'a>(&self, view: &View<'a>) -> Option<(&'a Gauge, &Backstop)> {
+        (view.gauges.iter().zip(self.lookouts.iter().map(|lookout| &lookout.backstop)))
+            .find(|(gauge, backstop)| backstop.is_tripped() && gauge.current(view.age).is_some())
+    }
+}
+
+/// The time of day and week, as the load follows it.
+fn local_time(view: &View<'_>) -> Seconds {
+    let offset = view.guards.windows.zone().to_offset(view.now.wall);
+    Seconds(view.now.wall.as_second() as f64 + f64::from(offset.seconds()))
+}
+
+/// The time to expect until the next reading.
+fn gap(gauge: &Gauge) -> Seconds {
+    gauge.forecaster.gap().unwrap_or(gauge.indicator.every)
+}
+
+impl Rule for Adaptive {
+    fn kind(&self) -> &'static str {
+        "adaptive"
+    }
+
+    fn begin_life(&mut self) {
+        self.lookouts.clear();
+        (self.plan, self.review_at, self.chosen_until) = (None, Seconds::ZERO, None);
+    }
+
+    fn observe(&mut self, view: &View<'_>) -> Verdict {
+        if let Some(load) = view.load.rate {
+            self.learned.traffic.push(local_time(view), load);
+        }
+        self.lookouts.resize_with(view.gauges.len(), Lookout::default);
+        for (index, gauge) in view.gauges.iter().enumerate().filter(|(_, gauge)| gauge.is_new) {
+            if let Some(ceiling) = self.learned.ceilings.get_mut(&gauge.indicator.name) {
+                ceiling.follow(gauge);
+            }
+            let limit = self.limit(gauge);
+            let mut backstop = self.lookouts[index].backstop;
+            backstop.take(gauge, limit, |climbed_for| self.lead(view, climbed_for));
+            self.lookouts[index].backstop = backstop;
+        }
+        let planned = self.follow_plan(view);
+        match (self.alarm(view), planned) {
+            // Start-up is steep, and is no cause for alarm while no restart could follow.
+            (Some((_, backstop)), _) if view.age < view.guards.min_age && !backstop.is_over_limit() => {
+                Verdict::Suspect
+            }
+            (Some(_), _) => Verdict::Restart { urgent: true },
+            (None, Verdict::Wait) if self.lookouts.iter().any(|lookout| lookout.backstop.is_over_limit()) => {
+                Verdict::Suspect
+            }
+            (None, planned) => planned,
+        }
+    }
+
+    fn explain(&self, view: &View<'_>) -> String {
+        self.words(view)
+    }
+
+    fn follows_level(&self) -> bool {
+        true
+    }
+
+    fn end_life(&mut self, view: &View<'_>, ending: Ending) {
+        let share = |gauge: &&Gauge| gauge.latest.and_then(|reading| reading.share()).unwrap_or(0.0);
+        if let Some(gauge) = view.gauges.iter().max_by(|a, b| share(a).total_cmp(&share(b))) {
+            let ceiling = self.learned.ceilings.entry(gauge.indicator.name.clone()).or_default();
+            ceiling.end_life(gauge, ending, view.now.wall);
+        }
+        self.learned.ceilings.retain(|name, _| view.gauges.iter().any(|gauge| gauge.indicator.name == *name));
+    }
+
+    fn learn_outage(&mut self, outage: Outage) {
+        self.learned.outages.learn(outage);
+    }
+
+    fn schedule(&self, view: &View<'_>) -> Schedule {
+        let mut wait =
+            self.plan.as_ref().map_or(Seconds::DAY, |plan| (plan.exhausted_at_age - view.age) * 0.1);
+        let mut every = Seconds::DAY;
+        for (gauge, lookout) in view.gauges.iter().zip(&self.lookouts) {
+            wait = wait.min(lookout.backstop.next_look());
+            every = every.min(gauge.indicator.every);
+        }
+        // A new life may be the one that leaks a hundred times faster.
+        wait = wait.min(view.age * 0.5).max(every * 0.05);
+        Schedule {
+            readings: if wait < every { Pace::Within(wait) } else { Pace::Regular },
+            ..Schedule::default()
+        }
+    }
+
+    fn planned_in(&self, view: &View<'_>) -> Option<Seconds> {
+        let plan = self.plan.as_ref().filter(|plan| plan.is_credible)?;
+        Some(if self.chosen_until.is_some() {
+            Seconds::ZERO
+        } else {
+            (plan.restart_at_age - view.age).max(Seconds::ZERO)
+        })
+    }
+
+    fn save(&self) -> Value {
+        serde_json::to_value(&self.learned).unwrap_or_default()
+    }
+
+    fn restore(&mut self, saved: Value) {
+        self.learned = serde_json::from_value(saved).unwrap_or_default();
+    }
+}
+
+#[cfg(test)]
+mod tests;
