@@ -18,6 +18,7 @@ const DURATION: &str = "a duration with a unit, such as \"90s\" or \"1.5h\"";
 const RATE: &str = "a rate with a unit, such as \"0.5/h\" or \"1/12h\"";
 const LEVEL: &str = "a share of the limit such as \"80%\", or a value such as \"1.5GiB\"";
 
+#[derive(Clone)]
 pub(crate) struct Field<'a> {
     pub(super) document: &'a Document<'a>,
     pub(super) name: String,

@@ -65,7 +65,9 @@ fn pinned(file: &PolicyFile, text: &str, answer: &dyn Answer) -> Outcome<String>
     edited(&file.path, text, |policy| {
         // A key that is there already is the answer, in its author's own spelling.
         if !policy.contains_key(key) {
-            policy.insert(key, Item::Value(value));
+            let item = Item::Value(value);
+            // A tree is too long for one line.
+            policy.insert(key, item.into_table().map_or_else(|item| item, Item::Table));
         }
         Ok(())
     })

@@ -29,6 +29,7 @@ mod search;
 use ageing::{Ageing, Census, reached};
 pub use outages::{Figures, Objective, Outages};
 pub(super) use outages::{Means, Totals};
+pub(super) use search::round_down;
 pub use search::solve;
 
 use super::{ModelError, RandomTime};
