@@ -1,6 +1,7 @@
 //! Follows a `unit` target through what systemd says of it.
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use super::clock::monotonic;
 use super::target::{Exit, Target};
@@ -8,8 +9,12 @@ use crate::probe::Roots;
 use crate::probe::cgroup::Cgroup;
 use crate::probe::find::{Found, Identity, NotFound, Scope};
 use crate::probe::process::ProcessId;
-use crate::spec::UnitSpec;
+use crate::spec::{TargetSpec, UnitSpec};
 use crate::systemd::{RunningUnit, Systemd, UnitEvent, UnitWatch};
+use crate::units::Seconds;
+
+/// A watch that has lost its connection is back within this time, if systemd is.
+const LONGEST_LAG: Seconds = Seconds(10.0);
 
 pub(crate) fn found(roots: &Roots, unit: RunningUnit) -> Found {
     Found {
@@ -44,6 +49,18 @@ impl Target {
         })
     }
 
+    /// A fresh look can overtake a unit's signals. Only they tell how its last life ended, and if
+    /// they came later they would be taken for the end of this one.
+    pub(super) async fn await_news_of(&self, run: &Identity) {
+        let deadline = monotonic() + LONGEST_LAG;
+        while matches!(self.policy.target, TargetSpec::Unit(_))
+            && self.watch.borrow().identity() != Some(run)
+            && monotonic() < deadline
+        {
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+    }
+
     fn hear(self: &Rc<Self>, event: UnitEvent) {
         let watch = &mut *self.watch.borrow_mut();
         match event {
@@ -52,6 +69,6 @@ impl Target {
             UnitEvent::Unreachable(_) if watch.life.is_some() => {}
             event => self.take_presence(watch, presence(&self.daemon.probe.roots, event)),
         }
-        self.poll_within(watch, crate::units::Seconds::ZERO);
+        self.poll_within(watch, Seconds::ZERO);
     }
 }

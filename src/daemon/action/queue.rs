@@ -94,7 +94,9 @@ impl Target {
 
     async fn look_afresh(&self) -> Result<Found, NotFound> {
         let known = self.watch.borrow().known_process();
-        self.daemon.locator.locate(&self.policy.target, known).await
+        let found = self.daemon.locator.locate(&self.policy.target, known).await?;
+        self.await_news_of(&found.identity).await;
+        Ok(found)
     }
 
     async fn wait_for_turn(self: Rc<Self>, trigger: Trigger, urgency: watch::Receiver<bool>) {
