@@ -1,8 +1,8 @@
 """What an operator can do and see on the guest."""
 
 import json
+import socket
 import subprocess
-import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +16,9 @@ PACKAGE = "/test/rejuvd.deb"
 POLICIES = Path("/etc/rejuvd/policies")
 UNITS = Path("/etc/systemd/system")
 METRICS_ADDRESS = "127.0.0.1:9464"
+# In seconds, for any one step. It is spent only on a failure, or on a host that is very busy.
+PATIENCE = 120
+RESULTS = ("done", "no_effect", "failed", "undone")
 
 IDLE = "ExecStart=/bin/sleep infinity\n"
 LEAK = "ExecStart=/usr/bin/python3 -IS /test/workload.py leak\n"
@@ -34,7 +37,7 @@ min_age = "1s"
 
 
 def attempt(*command: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(command, capture_output=True, text=True, timeout=180, check=False)
+    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
 
 
 def run(*command: str) -> str:
@@ -43,11 +46,12 @@ def run(*command: str) -> str:
     return done.stdout
 
 
-def wait_for(what: str, look: Callable[[], T | None], seconds: float = 90) -> T:
-    deadline = time.monotonic() + seconds
+def wait_for(what: str, look: Callable[[], T | None], seconds: float = PATIENCE) -> T:
+    deadline, pause = time.monotonic() + seconds, 0.2
     while not (seen := look()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        time.sleep(1)
+        time.sleep(pause)
+        pause = min(pause * 1.5, 1)
     return seen
 
 
@@ -80,27 +84,17 @@ def journal(*filters: str) -> list[str]:
     return run("journalctl", "--quiet", "--output=cat", *filters).splitlines()
 
 
-class Daemon:
-    """Starting a program is slow under emulation, so the scenarios share each answer of `status`."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._asked_at = 0.0
-        self._status: Json = {}
-
-    def status(self) -> Json:
-        """Never older than the call. Empty while the daemon is down."""
-        called_at = time.monotonic()
-        with self._lock:
-            if self._asked_at < called_at:
-                time.sleep(max(0, self._asked_at + 0.5 - time.monotonic()))
-                self._asked_at = time.monotonic()
-                answer = attempt("rejuvd", "status", "--json")
-                self._status = json.loads(answer.stdout) if answer.returncode == 0 else {}
-            return self._status
-
-
-DAEMON = Daemon()
+def daemon_status(name: str | None = None) -> Json:
+    """What `status --json` prints, without the cost of starting a program under emulation. Empty if refused."""
+    try:
+        with socket.socket(socket.AF_UNIX) as connection, connection.makefile() as replies:
+            connection.settimeout(PATIENCE)
+            connection.connect("/var/lib/rejuvd/control.sock")
+            connection.sendall(json.dumps({"command": "status", "name": name}).encode() + b"\n")
+            status: Json = json.loads(replies.readline()).get("status", {})
+            return status
+    except (OSError, ValueError):
+        return {}
 
 
 class Target:
@@ -123,9 +117,9 @@ class Target:
         return target
 
     def status(self) -> Json:
-        return next((target for target in DAEMON.status().get("targets", []) if target["name"] == self.name), {})
+        return next(iter(daemon_status(self.name).get("targets", [])), {})
 
-    def wait_until(self, what: str, holds: Callable[[Json], object], seconds: float = 90) -> Json:
+    def wait_until(self, what: str, holds: Callable[[Json], object], seconds: float = PATIENCE) -> Json:
         def look() -> Json | None:
             status = self.status()
             return status if status and holds(status) else None
@@ -139,7 +133,7 @@ class Target:
 
         return self.wait_until("to be watched", holds)
 
-    def wait_for_restarts(self, count: int, seconds: float = 90) -> None:
+    def wait_for_restarts(self, count: int, seconds: float = PATIENCE) -> None:
         """A crash ends the wait too, so that the check that follows names it."""
         self.wait_until(
             f"to be restarted {count} times",
@@ -147,12 +141,15 @@ class Target:
             seconds,
         )
 
-    def restart(self) -> None:
+    def restart(self, expected: str = "done") -> None:
         """Through rejuvd, to the end of the action."""
-        before = len(self.results())
+        before = self.status()["counts"]
         run("rejuvd", "restart", self.name)
-        results = wait_for(f"the action on {self.name} to end", lambda: self.results()[before:])
-        assert results == ["done"], self.history()
+        status = self.wait_until(
+            "to end its action",
+            lambda status: status["state"] != "restarting" and any(status["counts"][r] > before[r] for r in RESULTS),
+        )
+        assert status["counts"][expected] == before[expected] + 1, self.history()
 
     def history(self) -> Json:
         history: Json = json.loads(run("rejuvd", "history", self.name, "--json"))["targets"][0]

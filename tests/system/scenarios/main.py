@@ -17,6 +17,9 @@ import units
 
 Scenario = Callable[[], None]
 
+# The guest has one slow CPU, so more would only make each step take longer.
+AT_ONCE = 6
+
 # First those that run side by side, then those that disturb the whole host and run one by one.
 GROUPS: dict[str, tuple[list[Scenario], list[Scenario]]] = {
     "memory": (memory.SIDE_BY_SIDE, []),
@@ -38,9 +41,10 @@ def passes(scenario: Scenario) -> bool:
 def main(group: str, wanted: str = "") -> int:
     side_by_side, one_by_one = ([each for each in part if wanted in each.__name__] for part in GROUPS[group])
     if group == "service":
-        host.write(Path("/etc/default/rejuvd"), f'REJUVD_OPTIONS="--metrics-listen {host.METRICS_ADDRESS}"\n')
+        options = f"--metrics-listen {host.METRICS_ADDRESS} --max-concurrent {AT_ONCE}"
+        host.write(Path("/etc/default/rejuvd"), f'REJUVD_OPTIONS="{options}"\n')
     host.run("dpkg", "--install", host.PACKAGE)
-    with ThreadPoolExecutor(max_workers=32) as pool:
+    with ThreadPoolExecutor(max_workers=AT_ONCE) as pool:
         results = list(pool.map(passes, side_by_side))
     results += map(passes, one_by_one)
     if not all(results):

@@ -8,7 +8,6 @@ import urllib.request
 from pathlib import Path
 
 from host import (
-    DAEMON,
     IDLE,
     LEAK,
     METRICS_ADDRESS,
@@ -17,6 +16,7 @@ from host import (
     UNITS,
     Target,
     attempt,
+    daemon_status,
     journal,
     read,
     run,
@@ -93,7 +93,7 @@ def promtool_accepts_the_metrics_and_they_feed_the_rules() -> None:
 def a_reload_keeps_the_last_good_policy() -> None:
     target = Target.of_new_service("edited", IDLE)
     daemon = show("rejuvd", "MainPID")
-    good = target.path.read_text() + '[policy]\nkind = "threshold"\nabove = "1GiB"\n'
+    good = '[target]\nunit = "edited.service"\n[policy]\nkind = "threshold"\nabove = "1GiB"\n'
     write(target.path, good)
     run("systemctl", "reload", "rejuvd")
     assert target.status()["kind"] == "threshold"
@@ -134,7 +134,7 @@ def a_stop_lets_the_action_finish() -> None:
     hooks = f'[action]\nready = ["sh", "-c", "{is_stopping}"]\nafter = ["touch", "/run/busy.after"]\n'
     target = Target.of_new_service("busy", IDLE, hooks)
     run("rejuvd", "restart", "busy")
-    target.expect_endings("restart")
+    target.wait_until("to be at its last steps", lambda status: status["state_detail"] == "ready")
     run("systemctl", "stop", "rejuvd")
     assert show("rejuvd", "Result") == "success"
     assert Path("/run/busy.after").exists()
@@ -145,8 +145,7 @@ def a_stop_lets_the_action_finish() -> None:
 def a_drop_in_loosens_the_sandbox() -> None:
     run("systemctl", "start", "rejuvd")
     target = Target.of_new_service("proxied", IDLE, '[action]\nbefore = ["touch", "/etc/opt/drained"]\n')
-    attempt("rejuvd", "restart", "proxied")
-    assert wait_for("the action to end", target.results) == ["failed"]
+    target.restart(expected="failed")
     assert "Read-only file system" in str(target.history())
     write(UNITS / "rejuvd.service.d/override.conf", "[Service]\nReadWritePaths=/etc/opt\n")
     run("systemctl", "daemon-reload")
@@ -157,19 +156,19 @@ def a_drop_in_loosens_the_sandbox() -> None:
 
 def the_watchdog_replaces_a_daemon_that_hangs() -> None:
     assert "Watchdog timeout" not in str(journal("--unit=rejuvd"))
-    hung = DAEMON.status()["pid"]
+    hung = daemon_status()["pid"]
     os.kill(hung, signal.SIGSTOP)
     wait_for("a new daemon", lambda: show("rejuvd", "MainPID") not in ("0", str(hung)))
     assert "Watchdog timeout" in str(journal("--unit=rejuvd"))
-    wait_for("it to answer", DAEMON.status)
+    wait_for("it to answer", daemon_status)
 
 
 def an_upgrade_keeps_policies_and_history() -> None:
     target = Target.of_new_service("lasting", IDLE)
     target.restart()
-    policy, old_daemon, pid = target.path.read_text(), DAEMON.status()["pid"], target.status()["pid"]
+    policy, old_daemon, pid = target.path.read_text(), daemon_status()["pid"], target.status()["pid"]
     run("dpkg", "--install", PACKAGE.replace(".deb", "-newer.deb"))
-    assert DAEMON.status()["pid"] != old_daemon
+    assert daemon_status()["pid"] != old_daemon
     assert target.path.read_text() == policy
     assert target.wait_until_watched()["pid"] == pid
     target.restart()

@@ -28,8 +28,14 @@ Restart=always
 NEVER_ACTS = '[policy]\nkind = "threshold"\nabove = "1TiB"\n'
 
 
+def wait_for_its_trap(pid: int) -> None:
+    """systemd names a main process before that has even become the shell, whose next step is to start a child."""
+    wait_for(f"PID {pid} to have a child", lambda: read(f"/proc/{pid}/task/{pid}/children"))
+
+
 def end_by_signal(target: Target, number: signal.Signals) -> None:
     pid = target.wait_until_watched()["pid"]
+    wait_for_its_trap(pid)
     os.kill(pid, number)
     target.wait_until_watched(instead_of=pid)
 
@@ -49,8 +55,11 @@ def each_ending_is_told_apart() -> None:
 def an_error_on_the_way_out_is_no_crash() -> None:
     settings = """ExecStart=/bin/sh -c 'trap "exit 143" TERM; sleep infinity & wait'\nKillMode=mixed\n"""
     target = Target.of_new_service("grumpy", settings)
+    wait_for_its_trap(target.status()["pid"])
     run("systemctl", "restart", "grumpy")
-    target.wait_until("to be followed", lambda status: str(status["pid"]) == show("grumpy", "MainPID"))
+    pid = int(show("grumpy", "MainPID"))
+    target.wait_until("to be followed", lambda status: status["pid"] == pid)
+    wait_for_its_trap(pid)
     run("systemctl", "stop", "grumpy")
     assert show("grumpy", "Result") == "exit-code"
     target.expect_endings("operator_restart", "stop")
@@ -76,8 +85,7 @@ def t3_a_stop_that_waits_for_its_turn_is_not_replaced() -> None:
     slow_to_stop = "ExecStop=/bin/sh -c 'until [ -e /run/frontend.go ]; do sleep 1; done'\n"
     start_service("frontend", f"{IDLE}{slow_to_stop}[Unit]\nAfter=backend.service\nRequires=backend.service\n")
     run("systemctl", "stop", "--no-block", "backend")
-    run("rejuvd", "restart", "backend")
-    target.wait_until("to give the action up", lambda status: status["counts"]["undone"])
+    target.restart(expected="undone")
     Path("/run/frontend.go").touch()
     target.expect_endings("stop")
     assert show("backend", "ActiveState") == "inactive"
@@ -88,9 +96,7 @@ def a_restart_waits_for_its_job_and_reports_a_failure() -> None:
     target = Target.of_new_service("slow", settings, '[action]\nafter = ["systemctl", "is-active", "slow"]\n')
     target.restart()
     Path("/run/slow.broken").touch()
-    attempt("rejuvd", "restart", "slow")
-    wait_for("the second action to end", lambda: target.results()[1:])
-    assert target.results() == ["done", "failed"]
+    target.restart(expected="failed")
     assert "job ended with `failed`" in str(target.history())
 
 
@@ -172,6 +178,9 @@ SIDE_BY_SIDE = [
     an_instance_of_a_template_is_restarted_alone,
     a_unit_is_found_by_its_alias_and_when_it_appears_later,
     a_user_unit_is_watched_once_its_manager_runs,
-    scan_lists_the_running_services,
 ]
-ONE_BY_ONE = [a_life_goes_on_while_systemd_reloads_and_reexecutes, a_bus_that_restarts_or_is_absent_is_survived]
+ONE_BY_ONE = [
+    scan_lists_the_running_services,
+    a_life_goes_on_while_systemd_reloads_and_reexecutes,
+    a_bus_that_restarts_or_is_absent_is_survived,
+]
