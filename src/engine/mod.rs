@@ -30,7 +30,7 @@ pub(crate) use gauge::Gauge;
 pub use gauge::Indicator;
 pub use guard::{Budget, Guard, Guards};
 pub use machine::Engine;
-pub use policy::{Pace, Policy, Schedule};
+pub use policy::{IdleWait, Pace, Policy, Schedule};
 pub use snapshot::SnapshotError;
 pub use window::{Window, WindowError, Windows};
 

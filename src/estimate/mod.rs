@@ -20,6 +20,7 @@ mod drift;
 mod drops;
 pub mod fit;
 mod forecaster;
+pub(crate) mod line;
 mod outline;
 mod past;
 mod recent;

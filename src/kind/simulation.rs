@@ -56,3 +56,8 @@ impl Ratio {
         Comparison { name, solved, estimate, standard_error, lives: self.lives, caveat: None }
     }
 }
+
+/// An exponential variable with a mean of 1.
+pub(crate) fn exponential(rng: &mut fastrand::Rng) -> f64 {
+    -(1.0 - rng.f64()).ln()
+}

@@ -7,6 +7,7 @@ pub(crate) mod numeric;
 pub mod periodic;
 mod random_time;
 pub mod stages;
+mod stiff;
 pub(crate) mod stopping;
 pub mod transactions;
 

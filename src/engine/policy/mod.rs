@@ -9,6 +9,7 @@ mod threshold;
 mod transactions;
 
 use serde_json::Value;
+pub use transactions::IdleWait;
 
 use super::{Ending, Gauge, Guards, Load, Now, Outage};
 use crate::units::{Level, Seconds};

@@ -129,7 +129,7 @@ impl Answer for Solved {
 }
 
 /// A percentage with enough digits to show what follows its nines.
-fn availability(unavailability: f64) -> String {
+pub(super) fn availability(unavailability: f64) -> String {
     let nines = (-unavailability.log10()).clamp(0.0, 9.0) as usize;
     format!("{}%", significant(100.0 * (1.0 - unavailability), nines + 4))
 }

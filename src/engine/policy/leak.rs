@@ -1,1 +1,0 @@
-//! `leak` at run time.

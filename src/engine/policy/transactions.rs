@@ -1,1 +1,0 @@
-//! `transactions` at run time.
