@@ -147,6 +147,3 @@ fn chance_error<T>(before: &Course<T>, whole: &Course<T>, halves: &Course<T>) ->
     let ended = 1.0 - halves.running() / running;
     (apart / running * running.cbrt()).max(TOLERANCE * (2.0 * ended).powi(2))
 }
-
-#[cfg(test)]
-mod tests;

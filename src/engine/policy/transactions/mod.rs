@@ -84,7 +84,6 @@ impl Transactions {
 
     fn explain_wait(&self, view: &View<'_>) -> String {
         let Some(until) = self.waits_until() else { return String::new() };
-        let load = self.in_flight.map_or("no reading of those".into(), |in_flight| in_flight.to_string());
         if self.is_idle() {
             "; it is idle".into()
         } else if view.age >= until {
@@ -92,7 +91,12 @@ impl Transactions {
             format!("; no idle moment came in {waited}")
         } else {
             let latest = view.clock_time(until - view.age);
-            format!("; with {load} in flight, it waits for an idle moment until {latest}")
+            let load = match self.in_flight {
+                Some(1.0) => "1 request is in flight".into(),
+                Some(in_flight) => format!("{in_flight} requests are in flight"),
+                None => "the requests in flight have no reading".into(),
+            };
+            format!("; {load}, so it waits for an idle moment until {latest}")
         }
     }
 }
