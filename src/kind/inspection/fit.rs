@@ -55,3 +55,51 @@ pub(super) fn inspection(evidence: &Evidence, options: &FitOptions) -> Result<Fi
     }
     Ok(Fitted { keys: keys.into_iter().chain(outages(evidence)).collect(), evidence: sentences })
 }
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+    use crate::config::PolicyFile;
+    use crate::estimate::fit::LifeRecord;
+    use crate::kind::periodic::fit::periodic;
+    use crate::units::Unit;
+
+    /// Steady leaks that reach 1 GB in 10 to 30 hours, unless a timer restarts them at 24.
+    fn leaks(count: u32) -> Evidence {
+        let life = |index| {
+            let end = Seconds::HOUR * (10.0 + 20.0 * f64::from(index) / f64::from(count));
+            let length = end.min(Seconds::DAY);
+            let ages = (0..100).map(|step| length * (f64::from(step) / 100.0));
+            LifeRecord::new(ages.map(|age| (age, 1e9 * (age / end))).collect(), length, end == length)
+        };
+        Evidence::new((0..count).map(life).collect(), Unit::Bytes, Some(1e9))
+    }
+
+    fn solved(kind: &str, fitted: &Fitted) -> serde_json::Value {
+        let keys: Vec<_> = fitted.keys.iter().map(|key| format!("{} = {}", key.key, key.value)).collect();
+        let text = format!("[policy]\nkind = \"{kind}\"\n{}", keys.join("\n"));
+        let file = PolicyFile::parse(Path::new("api.toml"), &text).unwrap();
+        file.solve(None, &|_| {}).unwrap().json().into()
+    }
+
+    #[test]
+    fn fitted_keys_make_files_that_solve_and_inspecting_beats_the_timer() {
+        let timer = solved("periodic", &periodic(&leaks(40), &FitOptions::default()).unwrap());
+        assert!((5.0..15.0).contains(&(timer["period_s"].as_f64().unwrap() / 3600.0)), "{timer}");
+        for boundaries in [vec![], vec![Level::Share(0.5)]] {
+            let tree = solved("inspection", &inspection(&leaks(40), &FitOptions { boundaries }).unwrap());
+            assert!(
+                tree["unavailability"].as_f64().unwrap() < timer["unavailability"].as_f64().unwrap(),
+                "{tree}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_few_lives_are_refused() {
+        let refusal = inspection(&leaks(4), &FitOptions::default()).unwrap_err().to_string();
+        assert_eq!(refusal, "too little evidence: it takes 5 lives that crash, and 3 of 4 did");
+    }
+}

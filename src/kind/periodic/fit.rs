@@ -8,7 +8,7 @@ use crate::kind::stages::fit::{key, outages};
 use crate::kind::{FitOptions, Fitted, FittedKey};
 use crate::units::{percent, rounded, significant};
 
-pub(super) fn periodic(evidence: &Evidence, _: &FitOptions) -> Result<Fitted, ThinEvidence> {
+pub(crate) fn periodic(evidence: &Evidence, _: &FitOptions) -> Result<Fitted, ThinEvidence> {
     let law = Weibull::of_lives(evidence)?;
     let mut sentences = vec![describe("Lifetime", "crashed", &law)];
     if law.shape < 1.0 + 2.0 * law.shape_error {

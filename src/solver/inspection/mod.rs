@@ -81,7 +81,7 @@ impl Model {
     /// Solvers put at least this time before every inspection.
     #[must_use]
     pub fn with_min_gap(self, gap: Seconds) -> Self {
-        Self { min_gap: gap.0.max(0.0).min(f64::MAX), ..self }
+        Self { min_gap: gap.max(Seconds::ZERO).0.min(f64::MAX), ..self }
     }
 
     /// The figures of any tree.

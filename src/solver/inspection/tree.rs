@@ -19,7 +19,7 @@ impl Tree {
 
     /// Inspect after `wait`, and go on by the result.
     pub fn inspect(wait: Seconds, green: Self, red: Self) -> Self {
-        Self { wait: wait.0.max(0.0).min(f64::MAX), branches: Some(Box::new([green, red])) }
+        Self { wait: wait.max(Seconds::ZERO).0.min(f64::MAX), branches: Some(Box::new([green, red])) }
     }
 
     /// The time from the last inspection, or from the start of the life, to this step. `None` is never.

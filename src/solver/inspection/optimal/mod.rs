@@ -63,6 +63,7 @@ pub fn solve(model: &Model, inspections: usize, progress: Progress<'_>) -> Resul
     };
     let is_worth_it = |found: &Solution| {
         service.allows(&found.figures)
+            && !found.tree.never_waits()
             && found.figures.objective < timer.figures.objective * (1.0 - 10.0 * LEAST_GAIN)
     };
     let best = found
