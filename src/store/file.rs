@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
@@ -68,7 +68,7 @@ pub(super) fn open_to_read(path: &Path) -> Result<Option<Connection>, Fault> {
     // SQLite keeps the log beside the file that a link leads to.
     let path = &fs::canonicalize(path)?;
     // Left to itself, even a reader creates the log and its index, and fails where it cannot.
-    let (options, locking) = match (companion(path, "-wal").exists(), companion(path, "-shm").exists()) {
+    let (options, locking) = match (has_usable_log(path), companion(path, "-shm").exists()) {
         (true, true) => ("readonly_shm=1", "NORMAL"),
         (true, false) => ("vfs=unix-none", "EXCLUSIVE"),
         (false, _) => ("immutable=1", "NORMAL"),
@@ -87,6 +87,29 @@ pub(super) fn open_to_read(path: &Path) -> Result<Option<Connection>, Fault> {
         0 if tables.is_empty() => Ok(None),
         VERSION if wanted.all(|name| tables.iter().any(|table| table == name)) => Ok(Some(connection)),
         _ => Err(Fault::Damaged("its tables are not those of a history".into())),
+    }
+}
+
+/// A log that is a bare header, or has a broken one, holds nothing. A read-only SQLite takes it
+/// for one that is being rewritten, and gives up after ten seconds.
+fn has_usable_log(path: &Path) -> bool {
+    const HEADER: usize = 32;
+    let mut head = Vec::new();
+    let read = File::open(companion(path, "-wal")).and_then(|log| log.take(HEADER as u64 + 1).read_to_end(&mut head));
+    match read {
+        Err(error) => error.kind() != io::ErrorKind::NotFound,
+        Ok(..HEADER) => true,
+        Ok(HEADER) => false,
+        Ok(_) => {
+            // Six words and their two checksums. The first word's last bit is the order of bytes for summing.
+            let (words, _) = head.as_chunks::<4>();
+            let word = if head[3] & 1 == 1 { u32::from_be_bytes } else { u32::from_le_bytes };
+            let sums = words[..6].chunks(2).fold([0_u32; 2], |[first, second], pair| {
+                let first = first.wrapping_add(word(pair[0])).wrapping_add(second);
+                [first, second.wrapping_add(word(pair[1])).wrapping_add(first)]
+            });
+            head.starts_with(&[0x37, 0x7f, 0x06]) && sums.map(u32::to_be_bytes) == words[6..8]
+        }
     }
 }
 

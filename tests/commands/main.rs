@@ -4,6 +4,7 @@ mod analyze;
 mod check;
 mod fit;
 mod init;
+mod history;
 mod inspection;
 mod invoke;
 mod leak;

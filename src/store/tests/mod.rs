@@ -1,3 +1,7 @@
+mod cap;
+mod faults;
+mod sieve;
+
 use std::path::Path;
 
 use jiff::Timestamp;
@@ -5,6 +9,7 @@ use tempfile::tempdir;
 
 use super::*;
 use crate::engine::{Ending, Outage};
+use crate::estimate::fit::LifeRecord;
 use crate::units::{Level, Seconds, Unit};
 
 fn time(seconds: f64) -> Timestamp {
@@ -133,4 +138,105 @@ fn a_new_daemon_finds_the_last_state_and_the_unfinished_action() {
     let store = Store::open(dir.path()).unwrap();
     assert_eq!(store.saved("api"), Some(state("199")));
     assert_eq!(store.unfinished_actions(), [("api".into(), "drained".into())]);
+}
+
+#[test]
+fn f4_a_clock_set_back_changes_neither_the_order_of_lives_nor_which_are_thinned() {
+    let dir = tempdir().unwrap();
+    let store = Store::open(dir.path()).unwrap();
+    assert!(commit(&store, "api", [Record::Described(description().into())]));
+    // Each life begins a year before the one that it follows.
+    let starts: Vec<f64> = (0..22).map(|life| f64::from(life) * -3e7).collect();
+    assert!(commit(&store, "api", starts.iter().flat_map(|start| life(*start, 600.0, 200))));
+
+    let lives = past(dir.path(), "api").lives;
+    assert!(lives.iter().map(|life| life.started).eq(starts.into_iter().map(time)));
+    let evidence = History::open(dir.path()).unwrap().evidence("api", None).unwrap();
+    let (old, recent) = evidence.lives.split_at(2);
+    assert!(recent.iter().all(|life| life.samples.len() == 200));
+    for LifeRecord { samples, .. } in old {
+        assert!((100..=128).contains(&samples.len()), "{}", samples.len());
+        assert_eq!((samples[0].0, samples[samples.len() - 1].0), (Seconds(0.0), Seconds(597.0)));
+    }
+}
+
+#[test]
+fn a_long_life_is_thinned_and_keeps_its_peak_and_all_its_stretches() {
+    let dir = tempdir().unwrap();
+    let store = Store::open(dir.path()).unwrap();
+    let samples = (0..6000).map(|age| sample(0.0, f64::from(age), if age == 777 { 9.0 } else { 1.0 }));
+    assert!(commit(&store, "api", samples));
+    let points = History::open(dir.path()).unwrap().points(&past(dir.path(), "api").lives[0], "memory").unwrap();
+    assert!((500..=1280).contains(&points.len()), "{}", points.len());
+    assert!(points.iter().any(|point| point.value == 9.0));
+    assert!(points.windows(2).all(|pair| pair[1].age - pair[0].age < Seconds(60.0)));
+}
+
+#[test]
+fn records_that_make_no_sense_hold_up_nothing() {
+    let dir = tempdir().unwrap();
+    let store = Store::open(dir.path()).unwrap();
+    let mut records = vec![ended(0.0, "never began"), Record::LifeBegan { started: time(0.0), pid: None }];
+    for (number, at) in [(f64::NAN, Timestamp::MAX), (f64::INFINITY, Timestamp::MIN), (-1e300, time(0.0))] {
+        let (age, indicator) = (Seconds(number), "memory".into());
+        records.push(Record::Sample { at, age, indicator, value: number, limit: Some(number) });
+        records.extend([Record::Load { at, rate: number }, Record::Outage { at, outage: Outage::Recovery(age) }]);
+    }
+    records.extend([sample(0.0, 5.0, 1.0), Record::LifeBegan { started: time(9.0), pid: None }]);
+    records.extend([began(1.0, "first"), began(2.0, "second"), ended(3.0, &("é".repeat(99_999) + "!"))]);
+    assert!(commit(&store, "api", records));
+
+    let Past { lives, actions, .. } = past(dir.path(), "api");
+    assert_eq!((lives[0].ending, lives[0].ended), (Some(Ending::Unknown), Some(time(5.0))));
+    let results: Vec<_> = actions.iter().map(|action| action.result).collect();
+    assert_eq!(results, [Some(ActionResult::Failed), Some(ActionResult::Done)]);
+    assert!(actions[1].output.len() <= 16 << 10 && actions[1].output.ends_with("é!"));
+}
+
+#[test]
+fn a_half_hour_of_load_is_its_mean_over_time_until_the_next_week() {
+    let dir = tempdir().unwrap();
+    let store = Store::open(dir.path()).unwrap();
+    let load = |at: f64, rate| Record::Load { at: time(at), rate };
+    let loads = || History::open(dir.path()).unwrap().loads(&past(dir.path(), "api")).unwrap();
+    assert!(commit(&store, "api", [load(10.0, 100.0), load(1000.0, 0.0), load(2000.0, 7.0)]));
+    assert_eq!(loads(), [(time(1000.0), 1.0), (time(2000.0), 7.0)]);
+    assert!(commit(&store, "api", [load(604_900.0, 3.0)]));
+    assert_eq!(loads(), [(time(2000.0), 7.0), (time(604_900.0), 3.0)]);
+}
+
+#[test]
+fn s4_a_queue_that_is_not_emptied_drops_samples_first_and_actions_last() {
+    let (mut queue, name) = (queue::Queue::default(), "api".into());
+    queue.trouble = Some("the disk is full".into());
+    for _ in 0..100_000 {
+        queue.push(&name, sample(0.0, 1.0, 1.0));
+        queue.push(&name, Record::LifeBegan { started: time(0.0), pid: None });
+    }
+    queue.push(&name, began(0.0, "the last"));
+    queue.ask_for_sync(oneshot::channel().0);
+    let batch = queue.take();
+    assert!(batch.has_gap, "lives were dropped, so nothing may be called durable");
+    assert!(batch.records.iter().map(|(_, record)| record.bytes()).sum::<usize>() < 3 << 20);
+    assert!(!batch.records.iter().any(|(_, record)| record.is_sample()));
+    assert!(matches!(batch.records.last(), Some((_, Record::ActionBegan { .. }))));
+}
+
+#[test]
+fn a_stored_history_of_format_1_is_read_and_carried_on() {
+    let dir = tempdir().unwrap();
+    let stored = include_str!("../../../tests/stored/version-1.sql");
+    Connection::open(file::path_in(dir.path())).unwrap().execute_batch(stored).unwrap();
+    let store = Store::open(dir.path()).unwrap();
+    assert_eq!(store.saved("api"), Some(SavedState { engine: "the engine".into(), watch: "the watch".into() }));
+    assert_eq!(store.unfinished_actions(), [("api".into(), "how far it got".into())]);
+    assert!(commit(&store, "api", life(0.0, 100.0, 4)));
+
+    let history = History::open(dir.path()).unwrap();
+    assert_eq!(history.description("api").unwrap().marks[1], Level::Amount(Unit::Bytes.of(1_610_612_736.0)));
+    let evidence = history.evidence("api", Some("memory")).unwrap();
+    let lives: Vec<_> = evidence.lives.iter().map(|life| (life.samples.len(), life.length.0, life.crashed)).collect();
+    assert_eq!(lives, [(3, 3600.0, false), (2, 1800.0, true), (2, 600.0, false), (4, 100.0, false)]);
+    assert_eq!(evidence.recovery_times, [Seconds(8.0)]);
+    assert!(history.evidence("api", Some("fds")).is_err_and(|error| error.to_string().contains("memory")));
 }
