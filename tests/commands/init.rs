@@ -27,7 +27,7 @@ fn every_suggestion_in_it_is_valid() {
         let lines = policy.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line));
         let uncommented = lines.collect::<Vec<_>>().join("\n");
         assert!(table(&uncommented)["action"].get("before").is_some(), "{uncommented}");
-        on_text("solve", uncommented + "\n[policy]\nkind = \"threshold\"\nabove = \"80%\"", &[]).text();
+        on_text("solve", uncommented, &[]).text();
     }
 }
 

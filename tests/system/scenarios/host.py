@@ -84,6 +84,10 @@ def journal(*filters: str) -> list[str]:
     return run("journalctl", "--quiet", "--output=cat", *filters).splitlines()
 
 
+def is_logged(text: str, *filters: str) -> bool:
+    return any(text in line for line in journal(*filters))
+
+
 def daemon_status(name: str | None = None) -> Json:
     """What `status --json` prints, without the cost of starting a program under emulation. Empty if refused."""
     try:

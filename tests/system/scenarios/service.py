@@ -17,7 +17,7 @@ from host import (
     Target,
     attempt,
     daemon_status,
-    journal,
+    is_logged,
     read,
     run,
     show,
@@ -100,7 +100,7 @@ def a_reload_keeps_the_last_good_policy() -> None:
     write(target.path, "[target")
     assert attempt("systemctl", "reload", "rejuvd").returncode != 0
     assert target.status()["kind"] == "threshold"
-    wait_for("an error in the journal", lambda: "edited.toml" in str(journal("--unit=rejuvd", "--priority=warning")))
+    wait_for("an error in the journal", lambda: is_logged("edited.toml", "--unit=rejuvd", "--priority=err"))
     write(target.path, good)
     run("systemctl", "reload", "rejuvd")
     assert (show("rejuvd", "ActiveState"), show("rejuvd", "MainPID")) == ("active", daemon)
@@ -155,11 +155,11 @@ def a_drop_in_loosens_the_sandbox() -> None:
 
 
 def the_watchdog_replaces_a_daemon_that_hangs() -> None:
-    assert "Watchdog timeout" not in str(journal("--unit=rejuvd"))
+    assert not is_logged("Watchdog timeout", "--unit=rejuvd")
     hung = daemon_status()["pid"]
     os.kill(hung, signal.SIGSTOP)
     wait_for("a new daemon", lambda: show("rejuvd", "MainPID") not in ("0", str(hung)))
-    assert "Watchdog timeout" in str(journal("--unit=rejuvd"))
+    assert is_logged("Watchdog timeout", "--unit=rejuvd")
     wait_for("it to answer", daemon_status)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 from pathlib import Path
 
 from host import (
@@ -11,6 +12,8 @@ from host import (
     UNITS,
     Target,
     attempt,
+    is_logged,
+    journal,
     read,
     run,
     show,
@@ -144,6 +147,52 @@ def a_user_unit_is_watched_once_its_manager_runs() -> None:
     target.expect_endings("restart", "oom_kill")
 
 
+def a_limit_that_changes_is_followed() -> None:
+    target = Target.of_new_service("resized", f"{IDLE}MemoryMax=64M\n", '[indicator]\nevery = "2s"\n')
+    assert "64 MiB" in run("rejuvd", "check", str(target.path))
+    run("systemctl", "set-property", "--runtime", "resized", "MemoryMax=32M")
+    target.wait_until("to see the new limit", lambda status: status["indicators"][0]["limit"] == 32 * MIB)
+    target.path.unlink()
+
+
+def a_pause_holds_a_restart_back_until_the_resume() -> None:
+    target = Target.of_new_service("held", IDLE)
+    run("rejuvd", "pause", "held")
+    pid = target.status()["pid"]
+    write(target.path, target.path.read_text() + ALWAYS_WANTS_A_RESTART)
+    status = target.wait_until("to want a restart", lambda status: status["restart_wanted"])
+    assert (status["held_by"], status["pid"]) == ("paused", pid), status
+    assert "restart due (paused)" in run("rejuvd", "status")
+    run("rejuvd", "resume", "held")
+    target.expect_endings("restart")
+    target.path.unlink()
+
+
+def an_ordinary_user_runs_a_daemon_for_their_own_units() -> None:
+    run("useradd", "--create-home", "--uid=1501", "bob")
+    run("systemctl", "start", "user@1501")
+    bob = (
+        "setpriv",
+        "--reuid=bob",
+        "--regid=bob",
+        "--clear-groups",
+        "--reset-env",
+        "env",
+        "XDG_RUNTIME_DIR=/run/user/1501",
+    )
+    write(Path("/etc/opt/bob/own.toml"), f'[target]\nunit = "own.service"\nuser = "bob"\n{ALWAYS_WANTS_A_RESTART}')
+    write(Path("/etc/opt/bob/roots.toml"), f'[target]\nunit = "roots.service"\n{ALWAYS_WANTS_A_RESTART}')
+    start_service("roots", IDLE)
+    roots_life = show("roots", "InvocationID")
+    run(*bob, "systemd-run", "--user", "--unit=own", "sleep", "infinity")
+    run(*bob, "systemd-run", "--user", "--unit=daemon", "rejuvd", "run", "/etc/opt/bob")
+    for line in ("own: restarted in", "roots: the restart failed"):
+        wait_for(line, partial(is_logged, line, "_UID=1501"))
+    assert show("roots", "InvocationID") == roots_life
+    print(*journal("_UID=1501", "_COMM=rejuvd"), sep="\n")  # TEMP
+    run("systemctl", "stop", "user@1501")
+
+
 def scan_lists_the_running_services() -> None:
     assert "systemd-journald.service" in run("rejuvd", "scan", "--for", "2s", "--json")
 
@@ -178,6 +227,9 @@ SIDE_BY_SIDE = [
     an_instance_of_a_template_is_restarted_alone,
     a_unit_is_found_by_its_alias_and_when_it_appears_later,
     a_user_unit_is_watched_once_its_manager_runs,
+    a_limit_that_changes_is_followed,
+    a_pause_holds_a_restart_back_until_the_resume,
+    an_ordinary_user_runs_a_daemon_for_their_own_units,
 ]
 ONE_BY_ONE = [
     scan_lists_the_running_services,
