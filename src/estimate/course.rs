@@ -4,7 +4,7 @@ use statrs::function::erf::erfc;
 
 use super::Exhaustion;
 use super::daily::DailyCycle;
-use super::drift::{Drift, Observation, Rate};
+use super::drift::{Drift, Observation, Prior};
 use super::outline::{Bucket, Outline, merge};
 use super::robust::median;
 use super::scales::{BUCKET_SHARE, level};
@@ -35,6 +35,8 @@ pub(crate) struct Course {
     pub(super) known_wander: f64,
     /// The target's age, and the value, at the last reading.
     pub(super) last: (f64, f64),
+    /// Per second.
+    pub(crate) rate: f64,
     pub(crate) leaps: Tail,
     pub(crate) basis: Basis,
     /// For how long this life has leaked.
@@ -47,46 +49,46 @@ pub(super) fn fit(
     cycle: &DailyCycle,
     length: f64,
     now: f64,
-    prior: Option<Rate>,
+    prior: &Prior,
 ) -> Option<(Drift, f64)> {
     let (mut buckets, width) = (outline.last(length).to_vec(), length * BUCKET_SHARE);
     merge(&mut buckets, |distance| distance.min(width));
     let usual_count = median(buckets.iter().map(Bucket::count))?;
     let is_full = |bucket: &Bucket| bucket.count() * 2.0 >= usual_count || now - bucket.end() > width;
-    let observe = |bucket: &Bucket| Observation {
-        time: bucket.centre() - now,
-        level: level(bucket, cycle),
-        weight: (bucket.count() / usual_count).min(1.5),
-        is_full: is_full(bucket),
-    };
-    let spacing = length / buckets.iter().filter(|bucket| is_full(bucket)).count() as f64;
-    let drift = Drift::fit(&buckets.iter().map(observe).collect::<Vec<_>>(), spacing, prior)?;
-    let rate = drift.rate().mean;
+    let (first, last) = (buckets.first()?, buckets.last()?);
+    let rate = (level(last, cycle) - level(first, cycle)) / (last.centre() - first.centre());
     let excess = |bucket: &Bucket| {
         let (time, high) = bucket.peak();
         high - cycle.at(time) - level(bucket, cycle) - rate * (time - bucket.centre())
     };
     let within_buckets = median(buckets.iter().filter(|bucket| is_full(bucket)).map(excess))?.max(0.0);
-    let crest = within_buckets + drift.noise();
+    let observe = |bucket: &Bucket| Observation {
+        time: bucket.centre() - now,
+        level: level(bucket, cycle),
+        weight: (bucket.count() / usual_count).min(1.5),
+        own_variance: (!is_full(bucket)).then(|| within_buckets.powi(2) * (1.0 - bucket.count() / usual_count).powi(4)),
+    };
+    let spacing = length / buckets.iter().filter(|bucket| is_full(bucket)).count() as f64;
+    let drift = Drift::fit(&buckets.iter().map(observe).collect::<Vec<_>>(), spacing, prior)?;
+    let crest = within_buckets + super::k(1, 1.0) * drift.noise();
     Some((drift, crest))
 }
 
 impl Course {
-    /// Per second.
-    pub(crate) fn rate(&self) -> f64 {
-        self.drift.rate().mean
-    }
-
     /// The height of the usual peaks after `wait`, and its variance.
     pub(crate) fn peaks_at(&self, wait: Seconds) -> (f64, f64) {
         let (mean, variance) = self.drift.at(wait.0);
-        (mean + self.cycle.at(self.last.0 + wait.0) + self.crest, variance.max(self.known_wander * wait.0))
+        // However steady it has been, tomorrow's traffic will differ from today's.
+        let swing = self.cycle.amplitude() * (wait.0 / (6.0 * Seconds::HOUR.0)).min(1.0);
+        let unsteadiness = (super::k(2, 0.1) * self.rate * wait.0).powi(2) + (super::k(3, 0.2) * swing).powi(2);
+        let variance = variance.max(self.known_wander * wait.0) * super::k(9, 1.0) + unsteadiness;
+        (mean + self.cycle.at(self.last.0 + wait.0) + super::k(4, 0.85) * self.crest, variance)
     }
 
     /// The height of the usual peaks when the leak began.
     pub(crate) fn peaks_when_fresh(&self) -> f64 {
         let now = self.drift.at(0.0).0;
-        (now - self.rate() * self.leaked_for.0).max(now.min(0.0)) + self.crest
+        (now - self.rate * self.leaked_for.0).max(now.min(0.0)) + self.crest
     }
 
     /// `None` if it does not grow.
@@ -94,7 +96,7 @@ impl Course {
         if self.last.1 >= limit {
             return Some(Exhaustion { low: Seconds::ZERO, expected: Seconds::ZERO, high: Seconds::ZERO });
         }
-        let rate = self.rate();
+        let rate = self.rate;
         let estimate = (limit - self.drift.at(0.0).0.min(self.last.1)) / rate;
         let latest = Some(estimate * LATEST).filter(|latest| latest.is_finite() && *latest > 0.0)?;
         let quantile = |chance: f64, crest: f64| {

@@ -50,13 +50,17 @@ impl DailyRises {
         self.open = (hour, self.open.1 + value, self.open.2 + 1.0);
     }
 
-    /// The cycle by age, for a life that began at `born`. It is flat until every hour has been seen.
+    /// The cycle by age, for a life that began at `born`. It is flat until most hours have been seen.
     pub(super) fn cycle(&self, born: f64) -> DailyCycle {
         let mut cycle = DailyCycle { born, waves: [(0.0, 0.0); WAVES] };
-        if self.rises.iter().any(|(_, days)| *days == 0) {
+        let known = self.rises.map(|(rise, days)| (days > 0).then_some(f64::from(rise)));
+        // A target that is restarted every night is never old enough in the hours after that.
+        if known.iter().flatten().count() < HOURS - 6 {
             return cycle;
         }
-        let rises = self.rises.map(|(rise, _)| f64::from(rise));
+        let nearest = |hour: usize, step: usize| (0..HOURS).find_map(|far| known[(hour + far * step) % HOURS]);
+        let rises: [f64; HOURS] =
+            std::array::from_fn(|hour| nearest(hour, 1).zip(nearest(hour, HOURS - 1)).map_or(0.0, |(a, b)| (a + b) / 2.0));
         let mean = rises.iter().sum::<f64>() / HOURS as f64;
         let mut power_left = rises.iter().map(|rise| (rise - mean).powi(2)).sum::<f64>() * 2.0 / HOURS as f64;
         let waves: [(f64, f64); WAVES] = std::array::from_fn(|index| {
@@ -89,6 +93,10 @@ pub(super) struct DailyCycle {
 impl DailyCycle {
     pub(super) fn is_flat(&self) -> bool {
         self.waves.iter().all(|wave| *wave == (0.0, 0.0))
+    }
+
+    pub(super) fn amplitude(&self) -> f64 {
+        self.waves.iter().map(|(cosine, sine)| cosine * cosine + sine * sine).sum::<f64>().sqrt()
     }
 
     pub(super) fn at(&self, age: f64) -> f64 {

@@ -10,8 +10,10 @@ use nalgebra::{Matrix2, Matrix3, Vector2, Vector3};
 /// The random walk's share of the scatter from one bucket to the next, and its prior chance.
 const DIVISIONS: [(f64, f64); 7] =
     [(0.0, 0.45), (0.01, 0.07), (0.05, 0.07), (0.2, 0.08), (0.5, 0.09), (0.9, 0.12), (0.999, 0.12)];
-/// In log likelihood, what a curve must gain over a line to be as credible.
-const PRICE_OF_A_CURVE: f64 = 4.5;
+/// Beside a line's; and in log likelihood, what a curve gains anyway by having one more term.
+const CHANCE_OF_A_CURVE: f64 = 0.1;
+const PRICE_OF_A_CURVE: f64 = 2.2;
+const CHANCE_OF_A_NEW_RATE: f64 = 0.15;
 /// No rate is known better than this share of itself.
 const LEAST_RATE_ERROR: f64 = 0.001;
 const NEGLIGIBLE_WEIGHT: f64 = 0.003;
@@ -20,9 +22,11 @@ pub(super) struct Observation {
     /// Before the present, so negative.
     pub(super) time: f64,
     pub(super) level: f64,
-    /// 1 for a full bucket. The short ones at the end tell the present level, and nothing else.
+    /// 1 for a usual bucket.
     pub(super) weight: f64,
-    pub(super) is_full: bool,
+    /// The short buckets at the end tell the present level and nothing else. They are too short to
+    /// average out a collector's teeth, and this is their variance from that.
+    pub(super) own_variance: Option<f64>,
 }
 
 /// A rate of growth, and its variance.
@@ -30,6 +34,16 @@ pub(super) struct Observation {
 pub(super) struct Rate {
     pub(super) mean: f64,
     pub(super) variance: f64,
+}
+
+/// The chance of each model: by division, a line and then a curve.
+pub(super) type Chances = [f32; 2 * DIVISIONS.len()];
+
+/// What earlier lives have shown.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Prior {
+    pub(super) rate: Option<Rate>,
+    pub(super) chances: Chances,
 }
 
 /// One of the fitted models. Its times are in units of `Drift::unit`.
@@ -61,14 +75,17 @@ impl Model {
         (self.level + line + bend * kept, variance + doubt * doubt + (LEAST_RATE_ERROR * line).powi(2))
     }
 
-    /// Earlier lives sharpen the rate, unless this life plainly differs, as after a deploy.
+    /// Earlier lives sharpen the rate, as far as this life does not plainly differ, as after a deploy.
     fn learn_from(&mut self, prior: Rate) {
-        let (own, surprise) = (self.covariance[(0, 0)], prior.mean - self.terms[0]);
-        if surprise * surprise < 9.0 * (own + prior.variance) {
-            let gain = own / (own + prior.variance);
-            self.terms[0] += gain * surprise;
-            self.level -= gain * surprise * self.anchor[0];
-            self.covariance[(0, 0)] *= 1.0 - gain;
+        let (surprise, spread) = (prior.mean - self.terms[0], self.covariance[(0, 0)] + prior.variance);
+        let as_before = (-0.5 * surprise * surprise / spread).exp() / (std::f64::consts::TAU * spread).sqrt();
+        let changed = CHANCE_OF_A_NEW_RATE / (3.0 * prior.mean);
+        if (as_before + changed).is_normal() {
+            let gain = self.covariance.column(0) * (as_before / (as_before + changed) / spread);
+            self.terms += gain * surprise;
+            self.level -= gain.dot(&self.anchor) * surprise;
+            self.covariance -= gain * self.covariance.row(0);
+            self.weight += (as_before + changed).ln();
         }
     }
 }
@@ -78,29 +95,37 @@ pub(super) struct Drift {
     unit: f64,
     /// Their weights add up to 1.
     models: Vec<Model>,
+    pub(super) chances: Chances,
 }
 
 impl Drift {
     /// `observations` are oldest first, and full ones about `width` apart. `None` if they are too few.
-    pub(super) fn fit(observations: &[Observation], width: f64, prior: Option<Rate>) -> Option<Self> {
+    pub(super) fn fit(observations: &[Observation], width: f64, prior: &Prior) -> Option<Self> {
         let unit = -observations.first()?.time;
         let mut models = Vec::new();
-        for (walk, chance) in DIVISIONS {
+        for (division, (walk, chance)) in DIVISIONS.into_iter().enumerate() {
             let filtered = Filtered::run(observations, unit, width / unit, walk);
-            let mut line = filtered.model(false, chance)?;
-            if let Some(prior) = prior {
-                line.learn_from(Rate { mean: prior.mean * unit, variance: prior.variance * unit * unit });
+            for (is_curved, chance) in [(false, chance), (true, chance * CHANCE_OF_A_CURVE)] {
+                let index = 2 * division + usize::from(is_curved);
+                let chance = chance + super::k(10, 5.0) * f64::from(prior.chances[index]);
+                let Some(mut model) = filtered.model(is_curved, chance) else { continue };
+                if let Some(rate) = prior.rate {
+                    model.learn_from(Rate { mean: rate.mean * unit, variance: rate.variance * unit * unit });
+                }
+                models.push((index, model));
             }
-            models.push(line);
-            models.extend(filtered.model(true, chance));
         }
-        let best = models.iter().fold(f64::MIN, |best, model| best.max(model.weight));
-        models.iter_mut().for_each(|model| model.weight = (model.weight - best).exp());
-        models.retain(|model| model.weight > NEGLIGIBLE_WEIGHT);
-        let total: f64 = models.iter().map(|model| model.weight).sum();
-        models.iter_mut().for_each(|model| model.weight /= total);
-        let drift = Self { unit, models };
-        (total > 0.0 && drift.at(unit).1.is_finite()).then_some(drift)
+        let best = models.iter().fold(f64::MIN, |best, (_, model)| best.max(model.weight));
+        models.retain(|(_, model)| (model.weight - best).exp() > NEGLIGIBLE_WEIGHT);
+        let total: f64 = models.iter().map(|(_, model)| (model.weight - best).exp()).sum();
+        let mut drift = Self { unit, models: Vec::new(), chances: Chances::default() };
+        for (index, mut model) in models {
+            model.weight = (model.weight - best).exp() / total;
+            drift.chances[index] = model.weight as f32;
+            drift.models.push(model);
+        }
+        let (level, variance) = drift.at(unit);
+        (total > 0.0 && (level + variance).is_finite()).then_some(drift)
     }
 
     /// A line from `level` at a rate that is known from elsewhere.
@@ -115,7 +140,7 @@ impl Drift {
             wander,
             noise: 0.0,
         };
-        Self { unit: 1.0, models: vec![line] }
+        Self { unit: 1.0, models: vec![line], chances: Chances::default() }
     }
 
     fn average(&self, of: impl Fn(&Model) -> f64) -> f64 {
@@ -173,17 +198,22 @@ impl Filtered {
     fn run(observations: &[Observation], unit: f64, width: f64, walk: f64) -> Self {
         let (wander, noise) = (walk / width, 1.0 - walk);
         let (mut state, mut variance, mut last) = (Vector3::zeros(), 0.0, None);
-        let (mut products, mut log_determinant, mut count) = (Matrix3::zeros(), 0.0, 0.0);
+        let (mut products, mut log_determinant, mut count) = (Matrix3::<f64>::zeros(), 0.0, 0.0);
         for observation in observations {
             let time = observation.time / unit;
             let seen = Vector3::new(time, time * time, observation.level);
+            let mut error = noise / observation.weight;
             let Some(before) = last.replace(time) else {
-                (state, variance) = (seen, noise / observation.weight);
+                (state, variance) = (seen, error);
                 continue;
             };
+            if let Some(own_error) = observation.own_variance {
+                let scatter = (products[(2, 2)] - products[(0, 2)].powi(2) / products[(0, 0)]) / count;
+                error = error.max((own_error / scatter.abs()).min(1e12));
+            }
             variance += wander * (time - before);
-            let (innovation, spread) = (seen - state, variance + noise / observation.weight);
-            if observation.is_full {
+            let (innovation, spread) = (seen - state, variance + error);
+            if observation.own_variance.is_none() {
                 products += innovation * innovation.transpose() / spread;
                 (log_determinant, count) = (log_determinant + spread.ln(), count + 1.0);
             }

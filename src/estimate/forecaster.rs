@@ -121,7 +121,7 @@ impl Forecaster {
         let course = self.assess().course.filter(|course| matches!(course.basis, Basis::Seen(_)));
         let leak = course.map(|Course { drift, crest, .. }| {
             let rate = drift.rate();
-            Leak { rate: rate.mean, rate_variance: rate.variance, wander: drift.wander(), crest, length }
+            Leak { rate: rate.mean, rate_variance: rate.variance, wander: drift.wander(), chances: drift.chances, crest, length }
         });
         self.past.end_life(leak, length);
         self.surprises.end_life(length);
@@ -156,7 +156,7 @@ impl Forecaster {
         let course = assessment.course.as_ref();
         Forecast {
             trend: assessment.trend(),
-            growth_per_second: course.map_or_else(|| self.late_growth(), Course::rate),
+            growth_per_second: course.map_or_else(|| self.late_growth(), |course| course.rate),
             exhaustion: course.zip(limit).and_then(|(course, limit)| course.exhaustion(limit)),
         }
     }
@@ -181,9 +181,12 @@ impl Forecaster {
 
     pub(super) fn measured_course(&self, stretch: Stretch) -> Option<Course> {
         let (cycle, (age, _)) = (self.daily.cycle(self.born.0), self.recent.back(0)?);
-        let (drift, crest) = course::fit(&self.outline, &cycle, stretch.length, age, self.past.rate())?;
+        let (drift, crest) = course::fit(&self.outline, &cycle, stretch.length, age, &self.past.prior())?;
+        // Earlier lives do not vouch for a faster rate than theirs, which may be start-up.
+        let is_as_before = self.past.rate().is_some_and(|before| drift.rate().mean < 1.5 * before.mean);
         let (seen, leaked_for) = match stretch.is_life {
-            true => (self.outline.span() + self.past.total_length(), age),
+            true if is_as_before => (self.outline.span() + self.past.total_length(), age),
+            true => (self.outline.span(), age),
             false => (stretch.length, stretch.length),
         };
         self.course(drift, crest, Basis::Seen(Seconds(seen)), leaked_for)
@@ -198,6 +201,7 @@ impl Forecaster {
 
     fn course(&self, drift: Drift, crest: f64, basis: Basis, leaked_for: f64) -> Option<Course> {
         Some(Course {
+            rate: drift.rate().mean,
             drift,
             cycle: self.daily.cycle(self.born.0),
             crest,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::drift::Rate;
+use super::drift::{Chances, Prior, Rate};
 
 const REMEMBERED_LIVES: usize = 8;
 
@@ -14,6 +14,7 @@ pub(super) struct Leak {
     pub(super) rate_variance: f64,
     pub(super) wander: f64,
     pub(super) crest: f64,
+    pub(super) chances: Chances,
     /// For how long it was watched.
     pub(super) length: f64,
 }
@@ -49,6 +50,11 @@ impl Past {
 
     pub(super) fn mean(&self, of: impl Fn(&Leak) -> f64) -> f64 {
         self.0.iter().map(of).sum::<f64>() / self.0.len().max(1) as f64
+    }
+
+    pub(super) fn prior(&self) -> Prior {
+        let chances = std::array::from_fn(|model| self.mean(|leak| leak.chances[model].into()) as f32);
+        Prior { rate: self.rate(), chances }
     }
 
     /// The rate to expect of a new life.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::robust::{Point, middle_of};
 
 const KEPT: usize = 12;
+const BLOCKS: usize = 3;
 /// A reading that stands this many usual steps off both its neighbours is a spike.
 const SPIKE_STEPS: f64 = 6.0;
 
@@ -16,6 +17,9 @@ pub(super) struct Recent {
     readings: VecDeque<Point>,
     /// The mean size of a change from one reading to the next.
     usual_step: f64,
+    /// The highest reading of each of the last blocks of [`KEPT`], newest first, and how full the newest is.
+    block_highs: [Option<f64>; BLOCKS + 1],
+    in_block: usize,
 }
 
 impl Recent {
@@ -35,6 +39,12 @@ impl Recent {
             self.readings.pop_front();
         }
         self.readings.push_back((time, value));
+        if self.in_block >= KEPT {
+            self.block_highs.rotate_right(1);
+            (self.block_highs[0], self.in_block) = (None, 0);
+        }
+        self.block_highs[0] = Some(self.block_highs[0].map_or(value, |high| high.max(value)));
+        self.in_block += 1;
         settled
     }
 
@@ -55,7 +65,12 @@ impl Recent {
         if value <= last.1 || gap > span * 0.5 {
             return None;
         }
-        let highest = self.readings.iter().fold(f64::MIN, |highest, (_, value)| highest.max(*value));
+        // The last few readings may all have missed the tops of a collector's teeth.
+        let usual_high = match self.block_highs {
+            [_, Some(a), Some(b), Some(c)] => middle_of(a, b, c),
+            _ => return None,
+        };
+        let highest = self.readings.iter().fold(usual_high, |highest, (_, value)| highest.max(*value));
         Some(value - highest - (last.1 - first.1).max(0.0) * gap / span).filter(|excess| *excess > 0.0)
     }
 

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-const KEPT: usize = 33;
+const KEPT: usize = 65;
 /// Leaps in this first share of a life are its start-up.
 const START_UP: f64 = 0.1;
 const REMEMBERED_LIVES: f64 = 30.0;
@@ -67,8 +67,8 @@ impl Surprises {
             rate: count as f64 / span,
         };
         // Rare large leaps must not drown among small ones of another cause.
-        [16, 8, 4, 2].into_iter().map(of_largest).fold(of_largest(KEPT - 1), |wider, narrower| {
-            if narrower.scale > wider.scale * (1.0 + 1.5 / narrower.count.sqrt()) { narrower } else { wider }
+        [32, 16, 8, 4, 2].into_iter().map(of_largest).fold(of_largest(KEPT - 1), |wider, narrower| {
+            if narrower.scale > wider.scale * (1.0 + super::k(0, 2.5) / narrower.count.sqrt()) || (narrower.count > 8.0 && narrower.scale < wider.scale * (1.0 - 1.5 / narrower.count.sqrt())) { narrower } else { wider }
         })
     }
 }

@@ -9,6 +9,7 @@ const SLOTS: usize = 48;
 /// The week is known in coarser parts, as each comes round seldom.
 const SLOTS_PER_PART: i64 = 6;
 const PARTS: usize = 7 * SLOTS / SLOTS_PER_PART as usize;
+const SMOOTHED: u8 = 4;
 const REMEMBERED_DAYS: u8 = 14;
 const REMEMBERED_WEEKS: u8 = 6;
 /// A busier or calmer spell than usual fades over about this time.
@@ -39,6 +40,8 @@ pub(crate) struct Traffic {
     /// The half hour being measured, with the sum and count of its loads.
     open: (i64, f64, f64),
     last: f64,
+    last_at: f64,
+    gap: f64,
     smooth: Mean,
     /// How much the load changes from one measurement to the next, as a share of itself.
     jitter: Mean,
@@ -57,8 +60,9 @@ impl Traffic {
         if self.smooth.get().is_some() && load + self.last > 0.0 {
             self.jitter.add(2.0 * (load - self.last).abs() / (load + self.last), 200);
         }
-        self.smooth.add(load, 3);
-        self.last = load;
+        self.smooth.add(load, SMOOTHED);
+        self.gap = (time.0 - self.last_at).clamp(0.0, SLOT);
+        (self.last, self.last_at) = (load, time.0);
     }
 
     fn close_slot(&mut self) {
@@ -101,11 +105,13 @@ impl Traffic {
         for (slot, load) in day.iter_mut().enumerate() {
             *load = known(slot).or_else(|| Some((known(slot + 1)? + known(slot + SLOTS - 1)?) / 2.0))?;
         }
-        let slack = 0.05 * mean;
+        let slack = 0.01 * mean;
         let spell = self.spell.0.get().zip(self.spell.1.get());
         let spell =
             spell.map_or(1.0, |(load, expected)| ((load + slack) / (expected + slack)).clamp(0.5, 2.0));
-        Some(TrafficOutlook { traffic: self, now: now.0, day, mean, spell })
+        let mut outlook = TrafficOutlook { traffic: self, now: now.0, day, mean, spell, offset: 0.0 };
+        outlook.offset = self.smooth.get()? - outlook.after(Seconds(-f64::from(SMOOTHED - 1) * self.gap));
+        Some(outlook)
     }
 
     /// The load at present. A lull of one measurement may be over before a restart begins.
@@ -129,6 +135,8 @@ pub(crate) struct TrafficOutlook<'a> {
     day: [f64; SLOTS],
     pub(crate) mean: f64,
     spell: f64,
+    /// How far the last few measurements are above what was expected of them.
+    offset: f64,
 }
 
 impl TrafficOutlook<'_> {
@@ -137,15 +145,17 @@ impl TrafficOutlook<'_> {
         let (slot, share) = (position.floor() as i64, position - position.floor());
         let usual = self.day[slot_of_day(slot)] * (1.0 - share)
             + self.day[slot_of_day(slot.saturating_add(1))] * share;
-        usual * self.traffic.weekly_factor(slot) * (1.0 + (self.spell - 1.0) * (-wait.0 / SPELL).exp())
+        let expected = usual * self.traffic.weekly_factor(slot) * (1.0 + (self.spell - 1.0) * (-wait.0 / SPELL).exp());
+        (expected + self.offset * (-wait.0 / Seconds::HOUR.0).exp()).max(0.0)
     }
 
     pub(crate) fn peak(&self) -> f64 {
         self.day.into_iter().fold(0.0, f64::max)
     }
 
-    /// The share of the expected load that remains if one can wait for a lull.
-    pub(crate) fn lull(&self) -> f64 {
-        1.0 - self.traffic.jitter.get().unwrap_or(0.0).min(0.12)
+    /// The standard deviation of single measurements as a share of the load, as far as
+    /// [`Traffic::present`] believes them.
+    pub(crate) fn jitter(&self) -> f64 {
+        (0.89 * self.traffic.jitter.get().unwrap_or(0.0)).min(0.1)
     }
 }

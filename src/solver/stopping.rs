@@ -17,6 +17,8 @@ pub(crate) struct Moment {
     pub(crate) step: f64,
     /// `None` where no restart is allowed.
     pub(crate) restart_loss: Option<f64>,
+    /// The standard deviation of that loss, which will be known when the moment comes.
+    pub(crate) restart_jitter: f64,
     pub(crate) crash_loss: f64,
     /// What is left at the end of the step, and its variance.
     pub(crate) headroom: f64,
@@ -51,13 +53,19 @@ pub(crate) fn choose(moments: &[Moment], hazard: impl Fn(f64) -> f64, loss_rate:
         }
         choice.worth = values[REACH];
         if let Some(loss) = moment.restart_loss.filter(|_| index > 0) {
-            if loss <= values[REACH] {
+            if loss - moment.restart_jitter <= values[REACH] {
                 choice.planned = Some(index);
             }
-            values.iter_mut().for_each(|value| *value = value.min(loss));
+            values.iter_mut().for_each(|value| *value = expected_least(*value, loss, moment.restart_jitter));
         }
     }
     Some(choice)
+}
+
+/// The mean of the lesser of `sure` and of a loss that scatters evenly around `mean`.
+fn expected_least(sure: f64, mean: f64, deviation: f64) -> f64 {
+    let reach = 3_f64.sqrt() * deviation;
+    if (sure - mean).abs() >= reach { sure.min(mean) } else { sure - (sure - mean + reach).powi(2) / (4.0 * reach) }
 }
 
 /// Takes the expectation over a move whose variance is so many squared spacings.
@@ -99,6 +107,7 @@ mod tests {
         let hour = |hour: u32| Moment {
             step: 1.0,
             restart_loss: Some(if hour % 24 == 4 { 1.0 } else { 6.0 }),
+            restart_jitter: 0.0,
             crash_loss: 150.0,
             headroom: lasts - f64::from(hour + 1),
             variance: variance_per_hour * f64::from(hour + 1),

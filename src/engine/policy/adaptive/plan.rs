@@ -62,7 +62,11 @@ impl Prices<'_> {
     }
 
     fn restart(&self, load: f64) -> f64 {
-        self.restart_time * (IDLE_LOSS + load * self.traffic.as_ref().map_or(1.0, TrafficOutlook::lull))
+        self.restart_time * (IDLE_LOSS + load)
+    }
+
+    fn jitter(&self, load: f64) -> f64 {
+        self.restart_time * load * self.traffic.as_ref().map_or(0.0, TrafficOutlook::jitter)
     }
 
     /// A crash is no trifle even at night.
@@ -97,7 +101,7 @@ impl Adaptive {
     pub(super) fn make_plan(&self, view: &View<'_>) -> Option<Plan> {
         let leaks = view.gauges.iter().enumerate().filter_map(|(index, gauge)| {
             let (limit, course) = (self.limit(gauge)?, gauge.forecaster.assess().course?);
-            let time_left = (limit - course.peaks_at(Seconds::ZERO).0).max(0.0) / course.rate();
+            let time_left = (limit - course.peaks_at(Seconds::ZERO).0).max(0.0) / course.rate;
             (time_left < 100.0 * 365.0 * Seconds::DAY.0).then_some((index, limit, course, Seconds(time_left)))
         });
         let (index, limit, course, time_left) = leaks.min_by(|a, b| a.3.0.total_cmp(&b.3.0))?;
@@ -113,15 +117,15 @@ impl Adaptive {
             traffic: (self.learned.traffic.outlook(local_time(view)))
                 .filter(|_| seen >= Seconds::DAY || seen == Seconds::ZERO),
         };
-        let (ceiling, leaps) = (limit * (1.0 - RESERVE), course.leaps.at_least(limit * UNSEEN_LEAPS));
+        let (ceiling, leaps) = (limit * (1.0 - crate::estimate::k(7, RESERVE)), course.leaps.at_least(limit * crate::estimate::k(8, UNSEEN_LEAPS)));
         let hazard = |headroom: f64| leaps.rate_over(headroom);
         let fresh = (ceiling - course.peaks_when_fresh()).max(limit * RESERVE);
-        let usual = prices.usual_restart(view, Seconds(fresh / course.rate()));
-        let loss_rate = least_loss_rate(fresh, course.rate(), hazard, usual, prices.crash(1.0));
+        let usual = prices.usual_restart(view, Seconds(fresh / course.rate));
+        let loss_rate = least_loss_rate(fresh, course.rate, hazard, usual, prices.crash(1.0));
         let lead = self.lead(view, seen) + gap * 0.5;
         let horizon = Horizon { course: &course, prices: &prices, ceiling, time_left, gap, lead, usual };
         let (waits, moments) = horizon.moments(view);
-        let choice = choose(&moments, hazard, loss_rate)?;
+        let choice = choose(&moments, hazard, loss_rate * crate::estimate::k(5, 1.2))?;
 
         let wait = choice.planned.map_or(time_left, |index| waits[index]);
         let is_open = Calendar::new(&view.guards.windows, view.now, Seconds::ZERO).at(Seconds::ZERO).0;
@@ -165,7 +169,7 @@ impl Horizon<'_> {
         let mut calendar = Calendar::new(&view.guards.windows, view.now, gap * 2.0 + view.queue_delay);
         let (mut waits, mut moments, mut wait) = (Vec::new(), Vec::new(), Seconds::ZERO);
         // What is unsure of the present level will not become clearer by waiting.
-        let margin = course.peaks_at(Seconds::ZERO).1.sqrt();
+        let margin = course.peaks_at(Seconds::ZERO).1.sqrt() * crate::estimate::k(6, 1.0);
         loop {
             let mut step = (wait * 0.25).min(self.time_left * 0.025);
             let (load, mut restart_loss) = (prices.load(wait), Some(self.usual));
@@ -185,11 +189,7 @@ impl Horizon<'_> {
             waits.push(wait);
             moments.push(Moment {
                 step: step.0,
-                restart_loss,
-                crash_loss: prices.crash(load),
-                headroom,
-                variance,
-            });
+                restart_loss, restart_jitter: prices.jitter(load), crash_loss: prices.crash(load), headroom, variance });
             wait += step;
             let is_past =
                 headroom < -variance.sqrt() || wait > self.time_left * 3.0 + Seconds::DAY.min(view.age);

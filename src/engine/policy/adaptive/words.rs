@@ -38,7 +38,7 @@ impl Adaptive {
     fn describe_leak(&self, gauge: &Gauge, course: &Course, age: Seconds) -> String {
         let exhaustion = self.limit(gauge).and_then(|limit| course.exhaustion(limit));
         let rate =
-            growth(gauge, course.rate(), age + exhaustion.map_or(Seconds::DAY, |times| times.expected));
+            growth(gauge, course.rate, age + exhaustion.map_or(Seconds::DAY, |times| times.expected));
         let leak = match course.basis {
             Basis::Seen(_) => format!("{} is leaking {rate}", gauge.describe()),
             Basis::EarlierLives(_) => {
