@@ -18,6 +18,7 @@ mod action;
 mod cli;
 mod config;
 mod daemon;
+mod http;
 mod kind;
 mod probe;
 mod report;

@@ -68,7 +68,7 @@ fn table(targets: &[TargetStatus], width: usize) -> String {
         {
             let _ = writeln!(notes, "{}", one_line(&format!("{}: {note}", target.name)));
         }
-        if let Some(group) = &target.fleet {
+        if let Some(group) = target.fleet.as_ref().filter(|group| !group.is_idle()) {
             let _ = writeln!(notes, "{}", one_line(&format!("{}: {group}", target.name)));
         }
     }

@@ -7,7 +7,6 @@ mod action;
 mod clock;
 pub(crate) mod control;
 mod fleet;
-pub(crate) mod fleet_pending;
 pub(crate) mod locate;
 pub(crate) mod logging;
 mod metrics;
@@ -184,5 +183,6 @@ async fn stop(daemon: &Daemon, signals: &mut Signals) {
     }
     // A disk that hangs must not keep the daemon from stopping.
     let _ = tokio::time::timeout(Duration::from_secs(10), daemon.store.durable()).await;
+    let _ = tokio::time::timeout(Duration::from_secs(2), crate::action::fleet::revocations()).await;
     info!("stopped");
 }

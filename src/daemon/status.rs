@@ -9,7 +9,7 @@ use super::Daemon;
 use super::action::Activity;
 pub(crate) use super::target::Tally;
 use super::target::{Channel, Target, Watch};
-use crate::daemon::fleet_pending::GroupView;
+use crate::action::fleet::{GroupView, Role};
 use crate::engine::{Decision, Gauge, Guard};
 use crate::estimate::{Exhaustion, Trend};
 use crate::units::{Seconds, Unit};
@@ -68,6 +68,8 @@ pub(crate) struct TargetStatus {
     /// Since the daemon started.
     pub(crate) counts: Tally,
     pub(crate) fleet: Option<GroupView>,
+    /// It did not come back from a restart, and has stopped the roll of its group.
+    pub(crate) stops_roll: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -142,7 +144,8 @@ impl Target {
             held_because,
             futile_restarts: engine.futile_restarts(),
             counts: watch.tally,
-            fleet: self.fleet.as_ref().and_then(|fleet| fleet.view()),
+            fleet: self.fleet.as_ref().map(|fleet| fleet.view()),
+            stops_roll: self.fleet.as_ref().is_some_and(|fleet| fleet.has_stopped_roll()),
         }
     }
 
@@ -150,11 +153,9 @@ impl Target {
         match (&watch.activity, &watch.life) {
             (Activity::Acting { step, .. }, _) => (State::Restarting, Some((*step).into())),
             (Activity::Queued(_), _) => {
-                let slot = self.fleet.as_ref().and_then(|fleet| fleet.waiting_for());
-                (
-                    State::Queued,
-                    Some(slot.unwrap_or_else(|| "waiting for another target's restart to end".into())),
-                )
+                let needs_slot = self.fleet.as_ref().is_some_and(|fleet| fleet.view().role != Role::Holding);
+                let awaited = if needs_slot { "a fleet slot" } else { "another target's restart to end" };
+                (State::Queued, Some(format!("waiting for {awaited}")))
             }
             (Activity::Idle, Some(life)) => {
                 (State::Watching, life.refusal.as_ref().map(|refusal| refusal.0.clone()))

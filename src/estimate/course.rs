@@ -66,7 +66,8 @@ pub(super) fn fit(
         time: bucket.centre() - now,
         level: level(bucket, cycle),
         weight: (bucket.count() / usual_count).min(1.5),
-        own_variance: (!is_full(bucket)).then(|| within_buckets.powi(2) * (1.0 - bucket.count() / usual_count).powi(4)),
+        own_variance: (!is_full(bucket))
+            .then(|| within_buckets.powi(2) * (1.0 - bucket.count() / usual_count).powi(4)),
     };
     let spacing = length / buckets.iter().filter(|bucket| is_full(bucket)).count() as f64;
     let drift = Drift::fit(&buckets.iter().map(observe).collect::<Vec<_>>(), spacing, prior)?;
@@ -80,7 +81,8 @@ impl Course {
         let (mean, variance) = self.drift.at(wait.0);
         // However steady it has been, tomorrow's traffic will differ from today's.
         let swing = self.cycle.amplitude() * (wait.0 / (6.0 * Seconds::HOUR.0)).min(1.0);
-        let unsteadiness = (super::k(2, 0.1) * self.rate * wait.0).powi(2) + (super::k(3, 0.2) * swing).powi(2);
+        let unsteadiness =
+            (super::k(2, 0.1) * self.rate * wait.0).powi(2) + (super::k(3, 0.2) * swing).powi(2);
         let variance = variance.max(self.known_wander * wait.0) * super::k(9, 1.0) + unsteadiness;
         (mean + self.cycle.at(self.last.0 + wait.0) + super::k(4, 0.85) * self.crest, variance)
     }

@@ -58,9 +58,11 @@ impl DailyRises {
         if known.iter().flatten().count() < HOURS - 6 {
             return cycle;
         }
-        let nearest = |hour: usize, step: usize| (0..HOURS).find_map(|far| known[(hour + far * step) % HOURS]);
-        let rises: [f64; HOURS] =
-            std::array::from_fn(|hour| nearest(hour, 1).zip(nearest(hour, HOURS - 1)).map_or(0.0, |(a, b)| (a + b) / 2.0));
+        let nearest =
+            |hour: usize, step: usize| (0..HOURS).find_map(|far| known[(hour + far * step) % HOURS]);
+        let rises: [f64; HOURS] = std::array::from_fn(|hour| {
+            nearest(hour, 1).zip(nearest(hour, HOURS - 1)).map_or(0.0, |(a, b)| (a + b) / 2.0)
+        });
         let mean = rises.iter().sum::<f64>() / HOURS as f64;
         let mut power_left = rises.iter().map(|rise| (rise - mean).powi(2)).sum::<f64>() * 2.0 / HOURS as f64;
         let waves: [(f64, f64); WAVES] = std::array::from_fn(|index| {

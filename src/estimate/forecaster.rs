@@ -121,7 +121,14 @@ impl Forecaster {
         let course = self.assess().course.filter(|course| matches!(course.basis, Basis::Seen(_)));
         let leak = course.map(|Course { drift, crest, .. }| {
             let rate = drift.rate();
-            Leak { rate: rate.mean, rate_variance: rate.variance, wander: drift.wander(), chances: drift.chances, crest, length }
+            Leak {
+                rate: rate.mean,
+                rate_variance: rate.variance,
+                wander: drift.wander(),
+                chances: drift.chances,
+                crest,
+                length,
+            }
         });
         self.past.end_life(leak, length);
         self.surprises.end_life(length);

@@ -145,7 +145,8 @@ impl TrafficOutlook<'_> {
         let (slot, share) = (position.floor() as i64, position - position.floor());
         let usual = self.day[slot_of_day(slot)] * (1.0 - share)
             + self.day[slot_of_day(slot.saturating_add(1))] * share;
-        let expected = usual * self.traffic.weekly_factor(slot) * (1.0 + (self.spell - 1.0) * (-wait.0 / SPELL).exp());
+        let expected =
+            usual * self.traffic.weekly_factor(slot) * (1.0 + (self.spell - 1.0) * (-wait.0 / SPELL).exp());
         (expected + self.offset * (-wait.0 / Seconds::HOUR.0).exp()).max(0.0)
     }
 

@@ -27,7 +27,7 @@ fn parse(table: &Table<'_>) -> Result<Box<dyn Model>, ConfigError> {
 
 impl Model for Adaptive {
     fn needs(&self) -> Needs {
-        Needs { limit: true, ..Needs::default() }
+        Needs { limit: true, queue_delay: true, ..Needs::default() }
     }
 
     fn solve(&self, _: &Setting<'_>) -> Result<Arc<dyn Answer>, ModelError> {

@@ -80,6 +80,8 @@ pub(crate) struct Needs {
     pub(crate) requests: bool,
     /// `[load]` must have `in_flight`.
     pub(crate) in_flight: bool,
+    /// It leaves time for the queue of its fleet, so the daemon has to find that out.
+    pub(crate) queue_delay: bool,
 }
 
 /// What a solve is given beside its model.

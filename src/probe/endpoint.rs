@@ -3,9 +3,8 @@
 use std::io::Read;
 use std::time::Duration;
 
-use ureq::Agent;
-
 use super::exposition::sum_of;
+use crate::http::{self, Tls};
 use crate::spec::Series;
 use crate::units::Bytes;
 
@@ -20,9 +19,7 @@ pub(crate) struct Page {
 
 impl Page {
     pub(crate) fn fetch(url: &str) -> Result<Self, String> {
-        // The target's own server chooses a redirect, and must not send a root daemon elsewhere.
-        let config = Agent::config_builder().timeout_global(Some(TIMEOUT)).proxy(None).max_redirects(0);
-        let agent = Agent::from(config.user_agent(concat!("rejuvd/", env!("CARGO_PKG_VERSION"))).build());
+        let agent = http::agent(TIMEOUT, Tls::default());
         let shown = without_credentials(url);
         let failure = |why: &dyn std::fmt::Display| format!("cannot fetch {shown}: {why}");
         let response =

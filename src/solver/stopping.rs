@@ -65,7 +65,11 @@ pub(crate) fn choose(moments: &[Moment], hazard: impl Fn(f64) -> f64, loss_rate:
 /// The mean of the lesser of `sure` and of a loss that scatters evenly around `mean`.
 fn expected_least(sure: f64, mean: f64, deviation: f64) -> f64 {
     let reach = 3_f64.sqrt() * deviation;
-    if (sure - mean).abs() >= reach { sure.min(mean) } else { sure - (sure - mean + reach).powi(2) / (4.0 * reach) }
+    if (sure - mean).abs() >= reach {
+        sure.min(mean)
+    } else {
+        sure - (sure - mean + reach).powi(2) / (4.0 * reach)
+    }
 }
 
 /// Takes the expectation over a move whose variance is so many squared spacings.

@@ -10,8 +10,6 @@ use super::Activity;
 use super::progress::{Progress, Step};
 use super::steps::Action;
 use crate::daemon::clock::monotonic;
-use crate::daemon::fleet;
-use crate::daemon::fleet_pending::Slot;
 use crate::daemon::target::{Target, Watch};
 use crate::daemon::task::Task;
 use crate::engine::{Decision, Sample};
@@ -100,15 +98,19 @@ impl Target {
     }
 
     async fn wait_for_turn(self: Rc<Self>, trigger: Trigger, urgency: watch::Receiver<bool>) {
-        let slot = self.fleet_slot(urgency).await;
+        let slot = match &self.fleet {
+            Some(fleet) => Some(fleet.acquire(urgency).await),
+            None => None,
+        };
         let Ok(permit) = Arc::clone(&self.daemon.action_permits).acquire_owned().await else { return };
         let presence = self.look_afresh().await;
         let watch = &mut *self.watch.borrow_mut();
         // This drops the task that runs this, which takes effect only at an `await`.
         watch.activity = Activity::Idle;
-        match self.confirm(watch, presence, trigger, slot.as_ref()) {
-            Some(progress) => Action::new(&self, progress, slot).begin(permit),
-            None => drop(tokio::task::spawn_local(fleet::give_back(slot, None))),
+        if slot.as_ref().is_some_and(|slot| !slot.is_valid()) {
+            self.queue_action(watch, trigger, false);
+        } else if let Some(progress) = self.confirm(watch, presence, trigger) {
+            Action::new(&self, progress, slot).begin(permit);
         }
     }
 
@@ -118,7 +120,6 @@ impl Target {
         watch: &mut Watch,
         presence: Result<Found, NotFound>,
         trigger: Trigger,
-        slot: Option<&Slot>,
     ) -> Option<Progress> {
         let identity = watch.life.as_ref()?.meter.found.identity.clone();
         match presence {
@@ -131,9 +132,6 @@ impl Target {
                 self.refuse(watch, why.to_string());
                 return None;
             }
-        }
-        if slot.is_some_and(|slot| !slot.is_valid()) {
-            return None;
         }
         let now = watch.clock.now();
         let reason = match trigger {

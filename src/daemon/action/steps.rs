@@ -9,12 +9,12 @@ use tokio::time::{sleep, timeout};
 use super::Activity;
 use super::comeback::Baseline;
 use super::progress::{Conclusion, Progress, Step};
+use crate::action::fleet::Slot;
 use crate::action::hook::End;
 use crate::action::signal;
+use crate::daemon::Daemon;
 use crate::daemon::clock::monotonic;
-use crate::daemon::fleet_pending::Slot;
 use crate::daemon::target::Target;
-use crate::daemon::{Daemon, fleet};
 use crate::engine::{Outage, Outcome};
 use crate::probe::process::ProcessId;
 use crate::spec::{Renewal, TargetSpec};
@@ -71,7 +71,11 @@ impl Action {
         if let Some(before) = self.progress.action.before.clone() {
             let report = self.run_step("before", &before).await;
             match report.end {
-                End::Exited(0) => {}
+                End::Exited(0) => {
+                    self.target
+                        .iter()
+                        .for_each(|target| target.watch.borrow_mut().drain_time = monotonic() - self.began);
+                }
                 End::Cancelled => {
                     return Err(Conclusion::new(ActionResult::Undone, "the daemon is stopping"));
                 }
@@ -178,10 +182,12 @@ impl Action {
     /// Runs `after`, whatever has happened, and closes the action.
     pub(super) async fn finish(mut self, mut conclusion: Conclusion) {
         self.set_renewing(false);
+        let mut is_drained = false;
         if let Some(after) = self.progress.action.after.clone() {
             self.advance(Step::After(conclusion.clone()), "after");
             let report = self.run_step("after", &after).await;
-            if !report.is_success() {
+            is_drained = !report.is_success();
+            if is_drained {
                 let earlier = if conclusion.detail.is_empty() { "" } else { "; then " };
                 conclusion =
                     Conclusion::down(format!("{}{earlier}the after hook {report}", conclusion.detail));
@@ -189,6 +195,12 @@ impl Action {
         }
         let Conclusion { result, detail, is_down } = conclusion;
         self.tell(result, &detail);
+        let fleet = self.target.as_ref().and_then(|target| target.fleet.clone());
+        match &fleet {
+            Some(fleet) if is_down => fleet.stop_roll(&detail, is_drained),
+            Some(fleet) if result == ActionResult::Done => fleet.recover(),
+            _ => {}
+        }
         if let Some(target) = &self.target {
             let watch = &mut *target.watch.borrow_mut();
             let outcome = match result {
@@ -201,14 +213,11 @@ impl Action {
             target.save(watch);
         }
         let output = std::mem::take(&mut self.output);
-        self.record(Record::ActionEnded {
-            at: jiff::Timestamp::now(),
-            result,
-            detail: detail.clone(),
-            output,
-        });
+        self.record(Record::ActionEnded { at: jiff::Timestamp::now(), result, detail, output });
         self.sync().await;
-        fleet::give_back(self.slot.take(), is_down.then_some(&detail)).await;
+        if let Some(fleet) = fleet {
+            fleet.give_back(self.slot.take(), result == ActionResult::Done).await;
+        }
         if let Some(target) = &self.target {
             target.watch.borrow_mut().activity = Activity::Idle;
             target.poll_within(&target.watch.borrow(), Seconds::ZERO);

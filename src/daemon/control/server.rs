@@ -14,6 +14,7 @@ use tokio::time::timeout;
 
 use super::{LONGEST_REQUEST, Reply, Request, SOCKET, with_socket_path};
 use crate::daemon::Daemon;
+use crate::daemon::fleet::fresh_views;
 use crate::daemon::target::Target;
 use crate::daemon::task::Clients;
 use crate::units::{Seconds, suggestion};
@@ -78,9 +79,15 @@ async fn read_request(stream: &mut UnixStream) -> Result<Request, String> {
 
 async fn answer(daemon: Rc<Daemon>, request: Request) -> Result<Reply, String> {
     Ok(match request {
-        Request::Status { name: None } => Reply::Status(daemon.status(daemon.all_targets()).await),
-        Request::Status { name: Some(name) } => {
-            Reply::Status(daemon.status(vec![find(&daemon, &name)?]).await)
+        Request::Status { name } => {
+            let targets = match name {
+                Some(name) => vec![find(&daemon, &name)?],
+                None => daemon.all_targets(),
+            };
+            let views = fresh_views(&targets).await;
+            let mut status = daemon.status(targets).await;
+            status.targets.iter_mut().zip(views).for_each(|(target, view)| target.fleet = view);
+            Reply::Status(status)
         }
         Request::Pause { name, for_s } => {
             let target = find(&daemon, &name)?;
@@ -128,7 +135,8 @@ async fn resume(target: &Rc<Target>) -> String {
         target.save(watch);
         target.poll_within(watch, Seconds::ZERO);
     }
-    match target.clear_fleet_roll().await {
+    let Some(fleet) = &target.fleet else { return "resumed".into() };
+    match fleet.clear_roll().await {
         Ok(false) => "resumed".into(),
         Ok(true) => "resumed, and its group's roll goes on".into(),
         Err(why) => format!("resumed, but a stopped roll of its group could not be cleared: {why}"),

@@ -7,6 +7,7 @@ use prometheus_client::encoding::{DescriptorEncoder, text};
 use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::Registry;
 
+use crate::action::fleet::Role;
 use crate::daemon::status::{IndicatorStatus, State, Status, TargetStatus};
 use crate::engine::Guard;
 use crate::estimate::Trend;
@@ -53,6 +54,24 @@ const OF_TARGET: [Family<TargetStatus>; 11] = [
         flag(target.held_by == Some(Guard::GaveUp))
     }),
     ("crashes_total", "Lives that ended in a crash.", |target| Some(target.counts.crashes.into())),
+];
+
+/// A scrape asks etcd nothing, so each daemon tells of its own part in a group.
+const OF_MEMBER: [Family<TargetStatus>; 4] = [
+    ("fleet_slot_held", "1 while this replica holds a slot.", |target| {
+        flag(target.fleet.as_ref()?.role == Role::Holding)
+    }),
+    ("fleet_waiting", "1 while this replica waits for a slot.", |target| {
+        flag(target.fleet.as_ref()?.role == Role::Waiting)
+    }),
+    (
+        "fleet_roll_stopped",
+        "1 while this replica has stopped the roll, or waits on one that has.",
+        |target| flag(target.stops_roll || !target.fleet.as_ref()?.stopped_by.is_empty()),
+    ),
+    ("fleet_etcd_failing", "1 if the last call to etcd failed.", |target| {
+        flag(target.fleet.as_ref()?.error.is_some())
+    }),
 ];
 
 const OF_INDICATOR: [Family<IndicatorStatus>; 5] = [
@@ -132,6 +151,13 @@ impl Collector for Page {
             .map(|(result, count)| (labels(target, &[("result", result)]), Some(count.into())))
         });
         family(encoder, "actions_total", "Actions, by how they ended.", actions)?;
+        let members = || targets().filter_map(|target| Some((target, target.fleet.as_ref()?)));
+        for (name, help, value) in OF_MEMBER {
+            let samples = members().map(|(target, view)| {
+                (labels(target, &[("group", &view.group), ("member", &view.member)]), value(target))
+            });
+            family(encoder, name, help, samples)?;
+        }
         for (name, help, value) in OF_INDICATOR {
             let samples = targets().flat_map(|target| {
                 let sample =

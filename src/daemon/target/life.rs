@@ -28,6 +28,7 @@ pub(in crate::daemon) struct Life {
     exited_at: Option<Seconds>,
     _exit_watch: Option<Task>,
     pub(super) survey: Option<Task>,
+    pub(in crate::daemon) recovery_check: Option<Task>,
     /// The guards whose objection has been logged.
     pub(in crate::daemon) told_holds: Vec<Guard>,
     pub(super) told_plan: bool,
@@ -192,7 +193,6 @@ impl Target {
             let process = pid.map_or_else(String::new, |pid| format!(" as PID {pid}"));
             let age = watch.engine.age(now).unwrap_or_default();
             info!("{}: watching {}{process}, {age} old", self.name, self.policy.target);
-            self.tell_fleet_of_recovery();
         }
         watch.life = Some(Life {
             _exit_watch: process_of(&found.identity).and_then(|process| self.watch_exit(process)),
@@ -200,6 +200,7 @@ impl Target {
             seen_at: time,
             exited_at: None,
             survey: None,
+            recovery_check: None,
             told_holds: Vec::new(),
             told_plan: false,
             refusal: None,

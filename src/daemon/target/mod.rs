@@ -17,7 +17,7 @@ use super::action::Activity;
 use super::clock::{Clock, monotonic};
 use super::policies::Loaded;
 use super::timetable::Entry;
-use crate::daemon::fleet_pending::Fleet;
+use crate::action::fleet::Fleet;
 use crate::engine::{Decision, Engine, Reading};
 use crate::probe::find::Identity;
 use crate::spec::TargetSpec;
@@ -56,6 +56,8 @@ pub(super) struct Watch {
     pub(super) decision: Decision,
     pub(super) activity: Activity,
     pub(super) tally: Tally,
+    /// How long the `before` hook took last time. The target leaks on meanwhile.
+    pub(super) drain_time: Seconds,
     chores_due: Seconds,
     save_due: Seconds,
     /// A new policy, or the removal of this one, that waits for an action to end.
@@ -80,6 +82,7 @@ impl Target {
             decision: Decision::Wait,
             activity: Activity::Idle,
             tally: Tally::default(),
+            drain_time: Seconds::ZERO,
             chores_due: Seconds::ZERO,
             save_due: Seconds::ZERO,
             successor: None,

@@ -18,6 +18,8 @@ struct SavedWatch {
     identity: Option<Identity>,
     #[serde(default, skip_serializing_if = "Value::is_null")]
     fleet: Value,
+    #[serde(default)]
+    drain_time: Seconds,
 }
 
 impl Target {
@@ -30,6 +32,7 @@ impl Target {
             clock: watch.clock.mark(&self.daemon.boot_id),
             identity: watch.identity().cloned(),
             fleet: self.fleet.as_ref().map_or(Value::Null, |fleet| fleet.save()),
+            drain_time: watch.drain_time,
         };
         let state = SavedState {
             engine: watch.engine.save(),
@@ -54,6 +57,7 @@ impl Target {
             Ok(saved) => {
                 watch.clock = Clock::resume(&saved.clock, &watch.clock.mark(&self.daemon.boot_id));
                 watch.remembered = saved.identity.filter(|_| saved.clock.boot_id == self.daemon.boot_id);
+                watch.drain_time = saved.drain_time;
                 if let Some(fleet) = &self.fleet {
                     fleet.restore(saved.fleet);
                 }

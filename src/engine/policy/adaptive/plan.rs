@@ -117,7 +117,10 @@ impl Adaptive {
             traffic: (self.learned.traffic.outlook(local_time(view)))
                 .filter(|_| seen >= Seconds::DAY || seen == Seconds::ZERO),
         };
-        let (ceiling, leaps) = (limit * (1.0 - crate::estimate::k(7, RESERVE)), course.leaps.at_least(limit * crate::estimate::k(8, UNSEEN_LEAPS)));
+        let (ceiling, leaps) = (
+            limit * (1.0 - crate::estimate::k(7, RESERVE)),
+            course.leaps.at_least(limit * crate::estimate::k(8, UNSEEN_LEAPS)),
+        );
         let hazard = |headroom: f64| leaps.rate_over(headroom);
         let fresh = (ceiling - course.peaks_when_fresh()).max(limit * RESERVE);
         let usual = prices.usual_restart(view, Seconds(fresh / course.rate));
@@ -189,7 +192,12 @@ impl Horizon<'_> {
             waits.push(wait);
             moments.push(Moment {
                 step: step.0,
-                restart_loss, restart_jitter: prices.jitter(load), crash_loss: prices.crash(load), headroom, variance });
+                restart_loss,
+                restart_jitter: prices.jitter(load),
+                crash_loss: prices.crash(load),
+                headroom,
+                variance,
+            });
             wait += step;
             let is_past =
                 headroom < -variance.sqrt() || wait > self.time_left * 3.0 + Seconds::DAY.min(view.age);

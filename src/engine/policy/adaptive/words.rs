@@ -5,7 +5,7 @@ use super::plan::Plan;
 use crate::engine::Gauge;
 use crate::engine::policy::View;
 use crate::estimate::{Basis, Course};
-use crate::units::{Seconds, percent};
+use crate::units::{Growth, Seconds, percent};
 
 impl Adaptive {
     pub(super) fn words(&self, view: &View<'_>) -> String {
@@ -14,7 +14,7 @@ impl Adaptive {
                 Some(time_left) => format!(
                     "{} is climbing {}; reaches {} in {time_left}, so a restart cannot wait",
                     gauge.describe(),
-                    growth(gauge, gauge.forecaster.climb(), view.age),
+                    Growth::new(gauge.forecaster.climb(), gauge.indicator.unit),
                     self.name_limit(gauge),
                 ),
                 None => format!("{} has reached its limit", gauge.describe()),
@@ -30,15 +30,14 @@ impl Adaptive {
         let Some(course) = &assessment.course else {
             return format!("{} {}", gauge.describe(), assessment.behaviour());
         };
-        let mut parts = vec![self.describe_leak(gauge, course, view.age)];
+        let mut parts = vec![self.describe_leak(gauge, course)];
         parts.extend(self.plan.as_ref().map(|plan| self.describe_plan(plan, view)));
         parts.join("; ")
     }
 
-    fn describe_leak(&self, gauge: &Gauge, course: &Course, age: Seconds) -> String {
+    fn describe_leak(&self, gauge: &Gauge, course: &Course) -> String {
         let exhaustion = self.limit(gauge).and_then(|limit| course.exhaustion(limit));
-        let rate =
-            growth(gauge, course.rate, age + exhaustion.map_or(Seconds::DAY, |times| times.expected));
+        let rate = Growth::new(course.rate, gauge.indicator.unit);
         let leak = match course.basis {
             Basis::Seen(_) => format!("{} is leaking {rate}", gauge.describe()),
             Basis::EarlierLives(_) => {
@@ -74,15 +73,4 @@ impl Adaptive {
         let origin = if is_learned { ", where it crashed before," } else { "" };
         format!("{}{origin}", gauge.indicator.unit.of(limit.unwrap_or_default()))
     }
-}
-
-/// `41 MiB/h`, per a unit of time that suits a life of this length.
-fn growth(gauge: &Gauge, per_second: f64, life: Seconds) -> String {
-    let (unit, seconds) = match life.0 {
-        ..600.0 => ("s", Seconds(1.0)),
-        600.0..7200.0 => ("min", Seconds::MINUTE),
-        7200.0..2.6e6 => ("h", Seconds::HOUR),
-        _ => ("d", Seconds::DAY),
-    };
-    format!("{}/{unit}", gauge.indicator.unit.of(per_second * seconds.0))
 }
