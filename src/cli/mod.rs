@@ -11,6 +11,7 @@ mod init;
 mod interruption;
 mod manual;
 mod output;
+mod recording;
 mod replay;
 mod report;
 mod run;

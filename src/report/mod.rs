@@ -1,5 +1,6 @@
 //! Tables, plots and the HTML page.
 
+pub(crate) mod chart;
 pub(crate) mod events;
 pub(crate) mod html;
 pub(crate) mod plot;

@@ -16,7 +16,8 @@ use crate::estimate::Forecast;
 use crate::store::{Past, Point};
 use crate::units::{Seconds, Unit};
 use axis::Time;
-use course::{Course, Reading};
+use canvas::Symbol;
+use course::{Course, Event, Reading};
 
 /// All that the history has of one target.
 pub(crate) struct Target {
@@ -78,6 +79,8 @@ pub(crate) struct Trace<'a> {
     /// The calendar time of second zero, if the trace has one.
     pub(crate) origin: Option<Timestamp>,
     pub(crate) points: &'a [(Seconds, f64)],
+    /// The points that begin a new life.
+    pub(crate) life_starts: &'a [usize],
     pub(crate) limit: Option<f64>,
     /// Counted from the last point.
     pub(crate) forecast: Forecast,
@@ -88,13 +91,20 @@ pub(crate) struct Trace<'a> {
 pub(crate) fn trace_page(trace: &Trace<'_>) -> String {
     let zone = TimeZone::system();
     let origin = trace.origin.map_or(0.0, axis::seconds);
-    let readings = trace.points.iter().map(|(time, value)| Reading {
-        time: origin + time.0,
-        value: *value,
-        limit: trace.limit,
-    });
+    let reading =
+        |(time, value): &(Seconds, f64)| Reading { time: origin + time.0, value: *value, limit: trace.limit };
+    let bounds = [&[0], trace.life_starts, &[trace.points.len()]].concat();
+    let ending = |start: &usize| {
+        let Reading { time, value, .. } = reading(trace.points.get(start.checked_sub(1)?)?);
+        let tip = format!("restarted at {}", trace.unit.of(value));
+        Some(Event { symbol: Symbol::Restart, place: (time, value), tip })
+    };
     let course = Course {
-        lines: vec![readings.collect()],
+        lines: bounds
+            .windows(2)
+            .map(|life| trace.points[life[0]..life[1]].iter().map(reading).collect())
+            .collect(),
+        events: trace.life_starts.iter().filter_map(ending).collect(),
         forecast: Some(trace.forecast),
         ..Course::new(trace.unit, if trace.origin.is_some() { Time::Calendar(&zone) } else { Time::Elapsed })
     };

@@ -1,0 +1,127 @@
+//! What `analyze`, `replay` and `fit` share: reading a trace, and saying how it was read.
+
+use std::path::Path;
+
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+use serde_json::{Value, json};
+
+use super::output::with_progress;
+use super::{Failure, Outcome};
+use crate::report::events::local_time;
+use crate::text::counted;
+use crate::trace::{self, Column, Selection, Series, Trace, TraceError, Wanted, Written};
+use crate::units::{Bytes, Level, Seconds, Unit};
+
+pub(super) fn refused(path: &Path, error: &TraceError) -> Failure {
+    Failure::bad_input(format_args!("{}: {error}", trace::name_of(path)))
+}
+
+pub(super) fn read(path: &Path, selection: &Selection, wanted: &[Wanted]) -> Outcome<Trace> {
+    with_progress("reading", |progress| trace::read(trace::open(path, progress)?, selection, wanted))
+        .map_err(|error| refused(path, &error))
+}
+
+/// The value of `--limit`.
+pub(super) fn limit(text: &str) -> Result<Level, String> {
+    const EXPECTED: &str = "expected a size such as 2GiB, a number, or for percentages 100%";
+    match text.parse().map_err(|why| format!("{why}; {EXPECTED}"))? {
+        Level::Share(0.0) => Err(format!("it is zero; {EXPECTED}")),
+        Level::Amount(amount) if amount.value == 0.0 => Err(format!("it is zero; {EXPECTED}")),
+        level => Ok(level),
+    }
+}
+
+/// One series of a trace, with its limit.
+pub(super) struct Recording {
+    pub(super) trace: Trace,
+    pub(super) series: Series,
+    pub(super) column: String,
+    pub(super) unit: Unit,
+    pub(super) limit: Option<f64>,
+}
+
+impl Recording {
+    pub(super) fn read(path: &Path, selection: &Selection, limit: Option<Level>) -> Outcome<Self> {
+        let size = limit.and_then(|limit| limit.resolve(Unit::Bytes, None));
+        let wanted = Wanted { unit: size.map(|_| Unit::Bytes), limit: size, ..Wanted::default() };
+        let mut trace = read(path, selection, &[wanted])?;
+        let series = trace.series();
+        let column = trace.first_column();
+        let (name, unit) = (column.name.clone(), column.unit);
+        let limit = match (limit, column.limit) {
+            (Some(limit), _) => Some(limit_of(column, limit)?),
+            (None, Some(limit)) => {
+                trace.notes.push(format!(
+                    "the limit, {}, is the one in its cells; --limit changes that",
+                    Bytes(limit)
+                ));
+                Some(limit)
+            }
+            (None, None) => None,
+        };
+        Ok(Self { trace, series, column: name, unit, limit })
+    }
+}
+
+/// What `limit` is in the values of `column`.
+fn limit_of(column: &Column, limit: Level) -> Outcome<f64> {
+    let problem = match (limit, column.written) {
+        (Level::Share(share), Written::Percent) => return Ok(100.0 * share),
+        (Level::Share(_), _) => "holds no percentages; expected a size or a number",
+        (Level::Amount(amount), Written::InUnitsOf(1.0)) => return Ok(amount.value),
+        (Level::Amount(amount), _) if amount.unit == column.unit => return Ok(amount.value),
+        (Level::Amount(_), _) => "holds sizes; expected a limit with a unit, such as 2GiB",
+    };
+    Err(Failure::bad_input(format_args!("--limit: {:?} {problem}", column.name)))
+}
+
+/// Lines that say what was read, each a label and a text.
+pub(super) fn facts(trace: &Trace) -> Vec<(&'static str, String)> {
+    let rows = format!("{}, {} over {}", trace.format, counted(trace.times.len(), "row"), trace.span());
+    let time = match &trace.time_column {
+        Some(name) => format!("column \"{name}\": {}", trace.time_form),
+        None => trace.time_form.clone(),
+    };
+    let values = trace.columns.iter().flatten().map(|column| {
+        let form = match column.written {
+            Written::Plain => "plain numbers".into(),
+            Written::Percent => "percentages".into(),
+            Written::InUnitsOf(1.0) => "bytes".into(),
+            Written::InUnitsOf(bytes) => format!("units of {}", Bytes(bytes)),
+            Written::WithUnits => "sizes".into(),
+        };
+        ("values", format!("column \"{}\": {form}", column.name))
+    });
+    let notes = trace.notes.iter().map(|note| ("note", note.clone()));
+    [("read", rows), ("time", time)].into_iter().chain(values).chain(notes).collect()
+}
+
+/// The same for `--json`.
+pub(super) fn facts_json(trace: &Trace) -> Value {
+    json!({
+        "format": trace.format,
+        "rows": trace.times.len(),
+        "began": trace.origin,
+        "duration_s": trace.span(),
+        "time_column": trace.time_column,
+        "columns": trace.columns.iter().flatten().map(|column| &column.name).collect::<Vec<_>>(),
+        "notes": trace.notes,
+    })
+}
+
+/// The calendar time of a moment in `trace`, if it has dates.
+pub(super) fn date_at(trace: &Trace, time: Seconds) -> Option<Timestamp> {
+    trace.origin?.checked_add(SignedDuration::from_millis((time.0 * 1e3).round() as i64)).ok()
+}
+
+/// That time on this host's clock, or else the time since the first row.
+pub(super) fn when(trace: &Trace, time: Seconds) -> String {
+    date_at(trace, time).map_or_else(
+        || {
+            let whole = time.0 as u64;
+            format!("+{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60)
+        },
+        |date| local_time(date, &TimeZone::system()),
+    )
+}

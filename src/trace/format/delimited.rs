@@ -1,0 +1,199 @@
+//! CSV, TSV and columns set off by spaces.
+
+use csv_core::ReadRecordResult;
+
+use super::layout::Layout;
+use super::{Row, Table};
+use crate::trace::cell::name::Name;
+use crate::trace::cell::{is_data, number, stamp};
+use crate::trace::error::{Result, TraceError};
+use crate::trace::limits::{HEAD_LINES, MOST_LINE_BYTES, MOST_LINES_IN_A_ROW};
+use crate::trace::lines::{Line, Lines};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Separator {
+    Byte(u8),
+    /// Any run of spaces.
+    Spaces,
+    /// Two spaces or more, so that cells can hold single ones.
+    Gaps,
+    /// Any run of spaces, but for those inside a time or a size.
+    Phrases,
+    /// One column.
+    None,
+}
+
+impl Separator {
+    /// Those that are rarer inside cells come first.
+    pub(super) const BYTES: [Self; 4] =
+        [Self::Byte(b'\t'), Self::Byte(b';'), Self::Byte(b'|'), Self::Byte(b',')];
+
+    fn format(self) -> &'static str {
+        match self {
+            Self::Byte(b'\t') => "TSV",
+            Self::Byte(_) => "CSV",
+            _ => "text",
+        }
+    }
+}
+
+pub(super) struct Splitter {
+    separator: Separator,
+    /// For lines with quotes.
+    csv: csv_core::Reader,
+    unquoted: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Splitter {
+    pub(super) fn new(separator: Separator) -> Self {
+        let byte = if let Separator::Byte(byte) = separator { byte } else { b',' };
+        let csv = csv_core::ReaderBuilder::new().delimiter(byte).build();
+        Self { separator, csv, unquoted: Vec::new(), ends: Vec::new() }
+    }
+
+    /// Fills `row`, unless `text` ends inside quotes.
+    pub(super) fn split(&mut self, text: &str, row: &mut Row) -> bool {
+        row.clear();
+        match self.separator {
+            Separator::Byte(_) if text.contains('"') => return self.split_quoted(text, row),
+            Separator::Byte(byte) => {
+                let mut start = 0;
+                for end in memchr::memchr_iter(byte, text.as_bytes()).chain([text.len()]) {
+                    row.push(&text[start..end]);
+                    start = end + 1;
+                }
+            }
+            Separator::Spaces => text.split_ascii_whitespace().for_each(|word| row.push(unquoted(word))),
+            Separator::Gaps => gap_separated(text).for_each(|cell| row.push(unquoted(cell))),
+            Separator::Phrases => split_phrases(text, row),
+            Separator::None => row.push(unquoted(text)),
+        }
+        true
+    }
+
+    fn split_quoted(&mut self, text: &str, row: &mut Row) -> bool {
+        self.unquoted.resize(self.unquoted.len().max(text.len() + 2), 0);
+        self.ends.resize(self.unquoted.len(), 0);
+        self.csv.reset();
+        let (_, _, bytes, cells) = self.csv.read_record(text.as_bytes(), &mut self.unquoted, &mut self.ends);
+        let (result, _, _, last) =
+            self.csv.read_record(b"\n", &mut self.unquoted[bytes..], &mut self.ends[cells..]);
+        let mut start = 0;
+        for &end in &self.ends[..cells + last] {
+            let cell = String::from_utf8_lossy(&self.unquoted[start..end]);
+            // After a space, the parser takes quotes for text.
+            row.push(if cell.starts_with(' ') { unquoted(&cell) } else { &cell });
+            start = end;
+        }
+        result == ReadRecordResult::Record
+    }
+}
+
+fn unquoted(cell: &str) -> &str {
+    cell.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell)
+}
+
+pub(super) fn gap_separated(text: &str) -> impl Iterator<Item = &str> {
+    text.split('\t').flat_map(|part| part.split("  ")).map(str::trim).filter(|cell| !cell.is_empty())
+}
+
+/// How many of the first `words` make up a date with its time, at most seven.
+pub(super) fn words_of_stamp(words: &[&str]) -> Option<usize> {
+    let has_clock =
+        |count: &usize| stamp::parse(&words[..*count].join(" ")).is_some_and(|stamp| stamp.clock.is_some());
+    let colon = words.iter().take(5).position(|word| word.contains(':'))?;
+    (colon + 1..=words.len().min(colon + 3)).rev().find(has_clock)
+}
+
+fn split_phrases(text: &str, row: &mut Row) {
+    let words: Vec<&str> = text.split_ascii_whitespace().map(|word| word.trim_matches('"')).collect();
+    let mut rest = &words[..];
+    while let [first, others @ ..] = rest {
+        let is_unit = first.starts_with(|c: char| c.is_alphabetic() || c == '%') && first.len() <= 5;
+        let last = row.get(row.len().wrapping_sub(1));
+        if *first == "/"
+            || last.ends_with('/')
+            || (is_unit && number::parse(&format!("{last} {first}")).is_some())
+        {
+            row.extend(first);
+            rest = others;
+        } else {
+            let (phrase, after) = rest.split_at(words_of_stamp(rest).unwrap_or(1));
+            row.push(&phrase.join(" "));
+            rest = after;
+        }
+    }
+}
+
+/// A comment, Excel's hint at the separator, or the fence of a pasted block.
+pub(super) fn is_remark(text: &str) -> bool {
+    ["# ", "//", "sep=", "\"sep=", "```"].iter().any(|start| text.starts_with(start))
+        || (text.starts_with('#') && !text.starts_with("#N/A"))
+}
+
+pub(super) fn open(mut lines: Lines<'_>) -> Result<Table<'_>> {
+    let Layout { separator, header, lines_above } = Layout::find(lines.head()?)?;
+    lines.skip(lines_above);
+    table(lines, separator, header)
+}
+
+/// Reads no further than the header, which is known by the name of its column of times if `needs_time`.
+pub(in crate::trace) fn open_stream(mut lines: Lines<'_>, needs_time: bool) -> Result<Option<Table<'_>>> {
+    let (mut line, mut row) = (Line::default(), Row::default());
+    let is_time = |cell: &str| Name::new(cell).is_time();
+    for above in 0..HEAD_LINES {
+        if !lines.next(&mut line)? {
+            return if above == 0 { Ok(None) } else { Err(no_header()) };
+        }
+        for separator in Separator::BYTES.into_iter().chain([Separator::Spaces]) {
+            Splitter::new(separator).split(line.text.trim_start_matches('#'), &mut row);
+            let is_header = !is_remark(&line.text) || separator != Separator::Spaces;
+            let is_wide = row.len() > 1 || (!needs_time && separator == Separator::Spaces);
+            if is_header && is_wide && !row.cells().any(is_data) && (!needs_time || row.cells().any(is_time))
+            {
+                return table(lines, separator, row.cells().map(str::to_owned).collect()).map(Some);
+            }
+        }
+        // Its writer waits for an answer, so waiting for a header here would stall both.
+        if line.text.starts_with(|c: char| c.is_ascii_digit()) {
+            break;
+        }
+    }
+    Err(no_header())
+}
+
+fn no_header() -> TraceError {
+    TraceError::new("it has no header; expected a first line such as time,memory,load,event")
+}
+
+fn table(mut lines: Lines<'_>, separator: Separator, header: Vec<String>) -> Result<Table<'_>> {
+    let mut splitter = Splitter::new(separator);
+    let (mut line, mut more) = (Line::default(), Line::default());
+    let next = move |row: &mut Row| {
+        while lines.next(&mut line)? {
+            if is_remark(&line.text) {
+                continue;
+            }
+            row.begin(&line);
+            let mut joined = 1;
+            while !splitter.split(&line.text, row) {
+                joined += 1;
+                if joined > MOST_LINES_IN_A_ROW
+                    || line.text.len() > MOST_LINE_BYTES
+                    || !lines.next(&mut more)?
+                {
+                    return Err(TraceError::at(line.number, "a quote opens here and is never closed"));
+                }
+                line.text.push(' ');
+                line.text.push_str(&more.text);
+            }
+            if !row.is_blank() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    };
+    let table = Table::new(separator.format(), header, Box::new(next))?;
+    Ok(Table { has_semicolons: separator == Separator::Byte(b';'), ..table })
+}
