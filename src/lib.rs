@@ -7,7 +7,6 @@
 //! - [`solver`]: a model goes in, the best policy comes out.
 //! - [`estimate`]: a series goes in, a trend, forecast or fitted model comes out.
 //! - [`engine`]: one target's state machine, the same one that the daemon runs.
-#![allow(dead_code)]
 
 pub mod engine;
 pub mod estimate;

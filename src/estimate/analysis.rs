@@ -33,7 +33,10 @@ pub fn analyze(points: &[(Seconds, f64)], known_starts: &[usize], limit: Option<
     let lives = Parts::follow(points, &life_starts);
     let mut assessment = lives.forecaster.assess();
     let mut reason = format!("it {}", assessment.behaviour());
-    if assessment.course.is_none() && lives.mostly_leak() {
+    if assessment.course.is_some() && lives.is_warming_up() {
+        (assessment.course, assessment.stretch.shape) = (None, Shape::LevellingOff);
+        reason = "it is rising toward the level at which its earlier lives settled".into();
+    } else if assessment.course.is_none() && lives.mostly_leak() {
         assessment.course = lives.forecaster.inherited_course();
         reason = format!("it leaked in {} of its {} lives", lives.leaking, life_starts.len() + 1);
     } else if assessment.course.is_none() && !drops.is_empty() {
@@ -68,11 +71,13 @@ struct Parts {
     leaking: usize,
     /// The time in the parts that leak, less that in those that do not.
     balance: f64,
+    /// The high of the last part that did not leak.
+    settled_at: Option<f64>,
 }
 
 impl Parts {
     fn follow(points: &[(Seconds, f64)], starts: &[usize]) -> Self {
-        let mut parts = Self { forecaster: Forecaster::default(), leaking: 0, balance: 0.0 };
+        let mut parts = Self { forecaster: Forecaster::default(), leaking: 0, balance: 0.0, settled_at: None };
         for part in ranges(starts, points.len()).map(|range| &points[range]) {
             let (Some((born, _)), Some((end, _))) = (part.first(), part.last()) else { continue };
             parts.forecaster.begin_life(*born);
@@ -82,10 +87,19 @@ impl Parts {
                 Stretch { shape, is_life: true, .. } if shape.is_leak() => {
                     (parts.leaking, parts.balance) = (parts.leaking + 1, parts.balance + (*end - *born).0);
                 }
-                _ => parts.balance -= (*end - *born).0,
+                _ => {
+                    parts.balance -= (*end - *born).0;
+                    parts.settled_at = parts.forecaster.high();
+                }
             }
         }
         parts
+    }
+
+    /// The last life grows, but so far only as the healthy ones before it did.
+    fn is_warming_up(&self) -> bool {
+        let is_below = self.forecaster.high().zip(self.settled_at).is_some_and(|(high, settled)| high < settled);
+        is_below && self.balance < 0.0 && !self.forecaster.has_leaked_before()
     }
 
     fn mostly_leak(&self) -> bool {

@@ -14,6 +14,11 @@ use crate::units::Seconds;
 
 /// A rate that may well be zero has no latest time, so the interval ends at this many times the estimate.
 const LATEST: f64 = 50.0;
+/// The least error of a plan's growth and of its daily swing, as shares of them.
+const UNSTEADY_RATE: f64 = 0.1;
+const UNSTEADY_CYCLE: f64 = 0.2;
+/// As a share of the crest. What stands above it is counted among the leaps.
+const USUAL_PEAK: f64 = 0.85;
 
 /// What a course rests on.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -71,7 +76,7 @@ pub(super) fn fit(
     };
     let spacing = length / buckets.iter().filter(|bucket| is_full(bucket)).count() as f64;
     let drift = Drift::fit(&buckets.iter().map(observe).collect::<Vec<_>>(), spacing, prior)?;
-    let crest = within_buckets + super::k(1, 1.0) * drift.noise();
+    let crest = within_buckets + drift.noise();
     Some((drift, crest))
 }
 
@@ -82,9 +87,9 @@ impl Course {
         // However steady it has been, tomorrow's traffic will differ from today's.
         let swing = self.cycle.amplitude() * (wait.0 / (6.0 * Seconds::HOUR.0)).min(1.0);
         let unsteadiness =
-            (super::k(2, 0.1) * self.rate * wait.0).powi(2) + (super::k(3, 0.2) * swing).powi(2);
-        let variance = variance.max(self.known_wander * wait.0) * super::k(9, 1.0) + unsteadiness;
-        (mean + self.cycle.at(self.last.0 + wait.0) + super::k(4, 0.85) * self.crest, variance)
+            (UNSTEADY_RATE * self.rate * wait.0).powi(2) + (UNSTEADY_CYCLE * swing).powi(2);
+        let variance = variance.max(self.known_wander * wait.0) + unsteadiness;
+        (mean + self.cycle.at(self.last.0 + wait.0) + USUAL_PEAK * self.crest, variance)
     }
 
     /// The height of the usual peaks when the leak began.

@@ -14,6 +14,8 @@ const DIVISIONS: [(f64, f64); 7] =
 const CHANCE_OF_A_CURVE: f64 = 0.1;
 const PRICE_OF_A_CURVE: f64 = 2.2;
 const CHANCE_OF_A_NEW_RATE: f64 = 0.15;
+/// In the choice of a model, beside the prior chances above.
+const WEIGHT_OF_EARLIER_LIVES: f64 = 5.0;
 /// No rate is known better than this share of itself.
 const LEAST_RATE_ERROR: f64 = 0.001;
 const NEGLIGIBLE_WEIGHT: f64 = 0.003;
@@ -107,7 +109,7 @@ impl Drift {
             let filtered = Filtered::run(observations, unit, width / unit, walk);
             for (is_curved, chance) in [(false, chance), (true, chance * CHANCE_OF_A_CURVE)] {
                 let index = 2 * division + usize::from(is_curved);
-                let chance = chance + super::k(10, 5.0) * f64::from(prior.chances[index]);
+                let chance = chance + WEIGHT_OF_EARLIER_LIVES * f64::from(prior.chances[index]);
                 let Some(mut model) = filtered.model(is_curved, chance) else { continue };
                 if let Some(rate) = prior.rate {
                     model.learn_from(Rate { mean: rate.mean * unit, variance: rate.variance * unit * unit });

@@ -37,12 +37,3 @@ pub(crate) use traffic::{Traffic, TrafficOutlook};
 
 #[cfg(test)]
 mod tests;
-
-/// TUNE
-pub static K: [std::sync::atomic::AtomicU64; 16] = [const { std::sync::atomic::AtomicU64::new(0) }; 16];
-pub(crate) fn k(i: usize, d: f64) -> f64 {
-    match K[i].load(std::sync::atomic::Ordering::Relaxed) {
-        0 => d,
-        b => f64::from_bits(b),
-    }
-}

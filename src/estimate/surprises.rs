@@ -68,7 +68,7 @@ impl Surprises {
         };
         // Rare large leaps must not drown among small ones of another cause.
         [32, 16, 8, 4, 2].into_iter().map(of_largest).fold(of_largest(KEPT - 1), |wider, narrower| {
-            if narrower.scale > wider.scale * (1.0 + super::k(0, 2.5) / narrower.count.sqrt())
+            if narrower.scale > wider.scale * (1.0 + 3.0 / narrower.count.sqrt())
                 || (narrower.count > 8.0
                     && narrower.scale < wider.scale * (1.0 - 1.5 / narrower.count.sqrt()))
             {

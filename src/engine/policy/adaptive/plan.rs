@@ -17,6 +17,8 @@ const UNSEEN_LEAPS: f64 = 0.002;
 const IDLE_LOSS: f64 = 0.03;
 /// A restart outside the windows counts as this many more within them.
 const WINDOW_PENALTY: f64 = 5.0;
+/// Real lives lose more than the ideal ones from which the loss rate is worked out, by this factor.
+const REAL_LOSS_RATE: f64 = 1.5;
 /// Further off, some quiet moment in a window is taken for granted.
 const FORESEEN: Seconds = Seconds(15.0 * Seconds::DAY.0);
 const WEEK: Seconds = Seconds(7.0 * Seconds::DAY.0);
@@ -117,10 +119,7 @@ impl Adaptive {
             traffic: (self.learned.traffic.outlook(local_time(view)))
                 .filter(|_| seen >= Seconds::DAY || seen == Seconds::ZERO),
         };
-        let (ceiling, leaps) = (
-            limit * (1.0 - crate::estimate::k(7, RESERVE)),
-            course.leaps.at_least(limit * crate::estimate::k(8, UNSEEN_LEAPS)),
-        );
+        let (ceiling, leaps) = (limit * (1.0 - RESERVE), course.leaps.at_least(limit * UNSEEN_LEAPS));
         let hazard = |headroom: f64| leaps.rate_over(headroom);
         let fresh = (ceiling - course.peaks_when_fresh()).max(limit * RESERVE);
         let usual = prices.usual_restart(view, Seconds(fresh / course.rate));
@@ -128,7 +127,7 @@ impl Adaptive {
         let lead = self.lead(view, seen) + gap * 0.5;
         let horizon = Horizon { course: &course, prices: &prices, ceiling, time_left, gap, lead, usual };
         let (waits, moments) = horizon.moments(view);
-        let choice = choose(&moments, hazard, loss_rate * crate::estimate::k(5, 1.2))?;
+        let choice = choose(&moments, hazard, loss_rate * REAL_LOSS_RATE)?;
 
         let wait = choice.planned.map_or(time_left, |index| waits[index]);
         let is_open = Calendar::new(&view.guards.windows, view.now, Seconds::ZERO).at(Seconds::ZERO).0;
@@ -172,7 +171,7 @@ impl Horizon<'_> {
         let mut calendar = Calendar::new(&view.guards.windows, view.now, gap * 2.0 + view.queue_delay);
         let (mut waits, mut moments, mut wait) = (Vec::new(), Vec::new(), Seconds::ZERO);
         // What is unsure of the present level will not become clearer by waiting.
-        let margin = course.peaks_at(Seconds::ZERO).1.sqrt() * crate::estimate::k(6, 1.0);
+        let margin = course.peaks_at(Seconds::ZERO).1.sqrt();
         loop {
             let mut step = (wait * 0.25).min(self.time_left * 0.025);
             let (load, mut restart_loss) = (prices.load(wait), Some(self.usual));
