@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustls::crypto::ring;
+use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::CertifiedKey;
@@ -17,10 +17,18 @@ pub(crate) struct Tls {
     pub(crate) identity: Option<ClientCert>,
 }
 
+#[expect(
+    deprecated,
+    reason = "it lacks post-quantum key exchange, but is far smaller than the provider that has it"
+)]
+fn crypto() -> CryptoProvider {
+    ring::default_provider()
+}
+
 /// Any status is an answer.
 pub(crate) fn agent(timeout: Duration, tls: Tls) -> Agent {
     let tls = TlsConfig::builder()
-        .unversioned_rustls_crypto_provider(Arc::new(ring::default_provider()))
+        .unversioned_rustls_crypto_provider(Arc::new(crypto()))
         .root_certs(tls.authorities.map_or(RootCerts::WebPki, |list| RootCerts::new_with_certs(&list)))
         .client_cert(tls.identity);
     // The server chooses a redirect, and must not send a root daemon elsewhere.
@@ -40,7 +48,7 @@ pub(crate) fn identity(chain: &[Certificate<'static>], key_pem: &[u8]) -> Result
     let keys = PrivateKeyDer::from_pem_slice(key_pem).ok().zip(PrivateKey::from_pem(key_pem).ok());
     let (der, key) = keys.ok_or("it holds no unencrypted private key in PEM form")?;
     let chain_der = chain.iter().map(|certificate| certificate.der().to_vec().into()).collect();
-    CertifiedKey::from_der(chain_der, der, &ring::default_provider())
+    CertifiedKey::from_der(chain_der, der, &crypto())
         .map_err(|why| format!("it does not go with the certificate ({why})"))?;
     Ok(ClientCert::new_with_certs(chain, key))
 }

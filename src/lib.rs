@@ -29,5 +29,9 @@ mod trace;
 
 pub use cli::main;
 
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
+
 #[cfg(test)]
 mod testing;

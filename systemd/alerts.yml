@@ -49,6 +49,14 @@ groups:
           summary: "A restart of {{ $labels.target }} failed"
           description: "`rejuvd history` has the step that failed and its output."
 
+      - alert: RejuvdRollStopped
+        expr: max by (group) (rejuvd_fleet_roll_stopped) == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "No replica of {{ $labels.group }} can be restarted"
+          description: "One did not come back from its restart. `rejuvd status NAME` says which."
+
       - alert: RejuvdPolicyRefused
         expr: rejuvd_policy_errors > 0
         for: 5m

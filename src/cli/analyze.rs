@@ -11,7 +11,7 @@ use super::{Failure, Outcome};
 use crate::estimate::{self, Analysis, Trend};
 use crate::report::chart::Chart;
 use crate::report::html;
-use crate::report::words::{Fields, exhaustion, level};
+use crate::report::words::{Fields, level};
 use crate::text::{counted, one_line};
 use crate::trace::{self, Selection};
 use crate::units::{Growth, Level, Seconds};
@@ -98,7 +98,7 @@ impl Finding {
             (_, Some(limit), _) if self.last().1 >= limit.value => {
                 format!("{leaking}; it has reached {limit}")
             }
-            (_, Some(limit), Some(time)) => format!("{leaking}; reaches {limit} in {}", exhaustion(time)),
+            (_, Some(limit), Some(time)) => format!("{leaking}; reaches {limit} in {time}"),
             (_, Some(limit), None) => format!("{leaking}; too slowly to say when it reaches {limit}"),
             (_, None, _) => format!("{leaking}; give --limit to learn how long that can go on"),
         }

@@ -1,7 +1,7 @@
 //! What the engine concludes from its state: the guards' objections, reasons and plans.
 
 use super::guard::{MOST_FUTILE_RESTARTS, time_left};
-use super::{Decision, Engine, Gauge, Guard, Guards, Now, Pace, Schedule};
+use super::{Decision, Engine, Gauge, Guard, Now, Pace, Schedule};
 use crate::units::{Level, Seconds};
 
 impl Engine {
@@ -38,10 +38,6 @@ impl Engine {
 
     pub(crate) fn gauges(&self) -> &[Gauge] {
         &self.gauges
-    }
-
-    pub(crate) fn guards(&self) -> &Guards {
-        &self.guards
     }
 
     /// The policy's threshold or stage boundaries.

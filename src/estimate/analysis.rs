@@ -77,7 +77,8 @@ struct Parts {
 
 impl Parts {
     fn follow(points: &[(Seconds, f64)], starts: &[usize]) -> Self {
-        let mut parts = Self { forecaster: Forecaster::default(), leaking: 0, balance: 0.0, settled_at: None };
+        let mut parts =
+            Self { forecaster: Forecaster::default(), leaking: 0, balance: 0.0, settled_at: None };
         for part in ranges(starts, points.len()).map(|range| &points[range]) {
             let (Some((born, _)), Some((end, _))) = (part.first(), part.last()) else { continue };
             parts.forecaster.begin_life(*born);
@@ -98,7 +99,8 @@ impl Parts {
 
     /// The last life grows, but so far only as the healthy ones before it did.
     fn is_warming_up(&self) -> bool {
-        let is_below = self.forecaster.high().zip(self.settled_at).is_some_and(|(high, settled)| high < settled);
+        let is_below =
+            self.forecaster.high().zip(self.settled_at).is_some_and(|(high, settled)| high < settled);
         is_below && self.balance < 0.0 && !self.forecaster.has_leaked_before()
     }
 

@@ -86,8 +86,7 @@ impl Course {
         let (mean, variance) = self.drift.at(wait.0);
         // However steady it has been, tomorrow's traffic will differ from today's.
         let swing = self.cycle.amplitude() * (wait.0 / (6.0 * Seconds::HOUR.0)).min(1.0);
-        let unsteadiness =
-            (UNSTEADY_RATE * self.rate * wait.0).powi(2) + (UNSTEADY_CYCLE * swing).powi(2);
+        let unsteadiness = (UNSTEADY_RATE * self.rate * wait.0).powi(2) + (UNSTEADY_CYCLE * swing).powi(2);
         let variance = variance.max(self.known_wander * wait.0) + unsteadiness;
         (mean + self.cycle.at(self.last.0 + wait.0) + USUAL_PEAK * self.crest, variance)
     }

@@ -118,7 +118,10 @@ impl Database {
                 self.thin()?;
             }
             // SQLite locks the file and the index but not the log, so closing this drops no lock.
-            Ok(if must_sync { File::open(&self.log.path)?.sync_data()? } else { () })
+            if must_sync {
+                File::open(&self.log.path)?.sync_data()?;
+            }
+            Ok(())
         };
         let outcome = commit_all();
         records.drain(..done);

@@ -95,7 +95,8 @@ pub(super) fn open_to_read(path: &Path) -> Result<Option<Connection>, Fault> {
 fn has_usable_log(path: &Path) -> bool {
     const HEADER: usize = 32;
     let mut head = Vec::new();
-    let read = File::open(companion(path, "-wal")).and_then(|log| log.take(HEADER as u64 + 1).read_to_end(&mut head));
+    let read = File::open(companion(path, "-wal"))
+        .and_then(|log| log.take(HEADER as u64 + 1).read_to_end(&mut head));
     match read {
         Err(error) => error.kind() != io::ErrorKind::NotFound,
         Ok(..HEADER) => true,

@@ -83,7 +83,7 @@ impl Watcher {
         // These are about as old as the answer, and could take a life back to before its start.
         // Each holds the whole state, so the last is enough to miss nothing.
         let overtaken = signals.take_backlog();
-        if overtaken.iter().fold(false, |is_complete, signal| apply(signal, &mut state) || is_complete) {
+        if overtaken.iter().filter(|signal| apply(signal, &mut state)).count() > 0 {
             ending = ending.or(self.lives.step(&state));
             state.cgroup.clear();
         }

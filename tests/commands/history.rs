@@ -23,7 +23,14 @@ fn stored(leaves_log: bool) -> TempDir {
 
 fn rejuvd(dir: impl AsRef<Path>, args: &[&str]) -> Output {
     let mut command = Command::new(REJUVD);
-    command.args(args).arg("--state-dir").arg(dir.as_ref()).env("TZ", "EST5").env("COLUMNS", "64").output().unwrap()
+    command
+        .args(args)
+        .arg("--state-dir")
+        .arg(dir.as_ref())
+        .env("TZ", "EST5")
+        .env("COLUMNS", "64")
+        .output()
+        .unwrap()
 }
 
 #[track_caller]
@@ -39,14 +46,20 @@ fn targets(output: Output) -> Value {
 
 #[track_caller]
 fn assert_fails(output: Output, cause: &str) {
-    assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains(cause), "{output:?}");
+    assert!(
+        output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains(cause),
+        "{output:?}"
+    );
 }
 
 #[test]
 fn the_json_has_lives_actions_and_would_be_restarts_oldest_first() {
     let dir = stored(false);
     let all = targets(rejuvd(&dir, &["history", "--json"]));
-    assert_eq!(all[0]["would_restart"], json!([{"at": "2026-01-01T01:30:00Z", "reason": "fds 900 of 1024 is above 80%"}]));
+    assert_eq!(
+        all[0]["would_restart"],
+        json!([{"at": "2026-01-01T01:30:00Z", "reason": "fds 900 of 1024 is above 80%"}])
+    );
     let (lives, actions) = (&all[1]["lives"], &all[1]["actions"]);
     assert_eq!(
         lives[1],
@@ -112,7 +125,8 @@ fn a_reader_needs_no_right_to_write() {
         }
         fs::read_dir(&dir).unwrap().for_each(|file| set_mode(&file.unwrap().path(), 0o444));
         set_mode(dir.path(), 0o555);
-        let ran = reader().args(["history", "api", "--json", "--state-dir"]).arg(dir.path()).output().unwrap();
+        let ran =
+            reader().args(["history", "api", "--json", "--state-dir"]).arg(dir.path()).output().unwrap();
         set_mode(dir.path(), 0o755);
         assert_eq!(targets(ran)[0]["lives"].as_array().unwrap().len(), 3);
     }

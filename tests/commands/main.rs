@@ -3,8 +3,8 @@
 mod analyze;
 mod check;
 mod fit;
-mod init;
 mod history;
+mod init;
 mod inspection;
 mod invoke;
 mod leak;

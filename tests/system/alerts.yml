@@ -58,6 +58,18 @@ tests:
           - { labels: '{alertname="RejuvdTargetCrashed", target="new"}', value: 1 }
           - { labels: '{alertname="RejuvdActionFailed", target="new"}', value: 1 }
 
+  - name: a roll that stays stopped
+    interval: 1m
+    input_series:
+      - { series: 'rejuvd_fleet_roll_stopped{group="stuck", member="a"}', values: 1x10 }
+      - { series: 'rejuvd_fleet_roll_stopped{group="stuck", member="b"}', values: 0x10 }
+      - { series: 'rejuvd_fleet_roll_stopped{group="recovered", member="a"}', values: 1x7 0x2 }
+    promql_expr_test:
+      - expr: count by (alertname, group) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - { labels: '{alertname="RejuvdRollStopped", group="stuck"}', value: 1 }
+
   - name: the daemon's own troubles
     interval: 1m
     input_series:

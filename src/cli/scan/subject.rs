@@ -25,8 +25,14 @@ pub(super) struct Subject {
     command_line: Option<String>,
     meter: Meter,
     ended: bool,
-    /// By metric: the readings, and the last limit.
-    series: [(Vec<(Seconds, f64)>, Option<f64>); METRICS.len()],
+    series: [Series; METRICS.len()],
+}
+
+#[derive(Default)]
+struct Series {
+    readings: Vec<(Seconds, f64)>,
+    /// The last one.
+    limit: Option<f64>,
 }
 
 /// A service's most pressing metric. It is the JSON of `scan`, so fields are only ever added.
@@ -75,7 +81,9 @@ impl Subject {
 
     pub(super) fn read(&mut self, probe: &Probe, time: Seconds, every: Seconds) {
         self.ended = self.ended || !self.meter.is_running(probe);
-        for (metric, (readings, limit)) in METRICS.into_iter().zip(&mut self.series).filter(|_| !self.ended) {
+        for (metric, Series { readings, limit }) in
+            METRICS.into_iter().zip(&mut self.series).filter(|_| !self.ended)
+        {
             // Another user's descriptors cannot be counted, and that leaves the series empty.
             if let Ok(value) = self.meter.read_now(probe, metric, every) {
                 readings.push((time, value));
@@ -85,7 +93,7 @@ impl Subject {
     }
 
     pub(super) fn finding(&self) -> Option<Finding> {
-        let of_metric = |(metric, (readings, limit)): (Metric, &(Vec<(Seconds, f64)>, Option<f64>))| {
+        let of_metric = |(metric, Series { readings, limit }): (Metric, &Series)| {
             let forecast = analyze(readings, &[], *limit).forecast;
             Some(Finding {
                 name: self.name.clone(),

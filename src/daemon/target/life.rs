@@ -23,8 +23,6 @@ const NOTABLE_ABSENCE: Seconds = Seconds(3.0);
 
 pub(in crate::daemon) struct Life {
     pub(in crate::daemon) meter: Meter,
-    /// It tells this life from the next one of the same process.
-    pub(in crate::daemon) seen_at: Seconds,
     exited_at: Option<Seconds>,
     _exit_watch: Option<Task>,
     pub(super) survey: Option<Task>,
@@ -197,7 +195,6 @@ impl Target {
         watch.life = Some(Life {
             _exit_watch: process_of(&found.identity).and_then(|process| self.watch_exit(process)),
             meter: Meter::new(found),
-            seen_at: time,
             exited_at: None,
             survey: None,
             recovery_check: None,

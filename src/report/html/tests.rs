@@ -6,13 +6,18 @@ use crate::estimate::{Exhaustion, Trend};
 use crate::testing::{at, seeded};
 
 fn page_of(points: &[(Seconds, f64)], limit: Option<f64>, exhaustion: Option<[f64; 3]>) -> String {
-    let exhaustion = exhaustion.map(|times| times.map(Seconds)).map(|[low, expected, high]| Exhaustion { low, expected, high });
+    let exhaustion = exhaustion.map(|times| times.map(Seconds)).map(|[low, expected, high]| Exhaustion {
+        low,
+        expected,
+        high,
+    });
     trace_page(&Trace {
         name: "<script>.csv",
         indicator: "</svg>",
         unit: Unit::Plain,
         origin: None,
         points,
+        life_starts: &[],
         limit,
         forecast: Forecast { trend: Trend::Leaking, growth_per_second: 1.0, exhaustion },
         facts: &[("<b>", "<i>".into())],
@@ -21,7 +26,8 @@ fn page_of(points: &[(Seconds, f64)], limit: Option<f64>, exhaustion: Option<[f6
 
 /// The points of the first path of `class`, as shares of the plot from its lower left corner.
 fn path(page: &str, class: &str) -> Vec<(f64, f64)> {
-    let outline = page.split(&format!("class=\"{class}\" d=\"M")).nth(1).unwrap().split(['"', 'z']).next().unwrap();
+    let outline =
+        page.split(&format!("class=\"{class}\" d=\"M")).nth(1).unwrap().split(['"', 'z']).next().unwrap();
     let numbers: Vec<f64> = outline.split(' ').map(|number| number.parse().unwrap()).collect();
     numbers.chunks(2).map(|pair| (pair[0] / 2000.0, 1.0 - pair[1] / 2000.0)).collect()
 }

@@ -79,11 +79,15 @@ fn s3_a_file_damaged_or_removed_under_a_running_store_is_replaced() {
 
 #[test]
 fn a_newer_store_is_not_touched_however_it_was_left() {
-    for (journal, leaves_log, leaves_index) in [("DELETE", false, false), ("WAL", false, false), ("WAL", true, true), ("WAL", true, false)] {
+    for (journal, leaves_log, leaves_index) in
+        [("DELETE", false, false), ("WAL", false, false), ("WAL", true, true), ("WAL", true, false)]
+    {
         let dir = tempdir().unwrap();
         let path = used_store(dir.path());
         let newer = Connection::open(&path).unwrap();
-        newer.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, leaves_log).unwrap();
+        newer
+            .set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, leaves_log)
+            .unwrap();
         newer.execute_batch(&format!("PRAGMA journal_mode = {journal}; PRAGMA user_version = 2")).unwrap();
         drop(newer);
         if leaves_log && !leaves_index {
@@ -121,8 +125,13 @@ fn s3_what_could_not_be_written_is_written_when_the_folder_can_be_made() {
 
 #[test]
 fn s3_a_log_that_is_cut_short_or_garbled_loses_only_what_was_in_it() {
-    let mishaps: [fn(&mut Vec<u8>); 5] =
-        [|log| log.truncate(10), |log| log.truncate(32), |log| log.truncate(900), |log| log[17] ^= 1, |log| log.fill(7)];
+    let mishaps: [fn(&mut Vec<u8>); 5] = [
+        |log| log.truncate(10),
+        |log| log.truncate(32),
+        |log| log.truncate(900),
+        |log| log[17] ^= 1,
+        |log| log.fill(7),
+    ];
     let dir = tempdir().unwrap();
     used_store(dir.path());
     let store = Store::open(dir.path()).unwrap();

@@ -166,7 +166,8 @@ fn a_long_life_is_thinned_and_keeps_its_peak_and_all_its_stretches() {
     let store = Store::open(dir.path()).unwrap();
     let samples = (0..6000).map(|age| sample(0.0, f64::from(age), if age == 777 { 9.0 } else { 1.0 }));
     assert!(commit(&store, "api", samples));
-    let points = History::open(dir.path()).unwrap().points(&past(dir.path(), "api").lives[0], "memory").unwrap();
+    let points =
+        History::open(dir.path()).unwrap().points(&past(dir.path(), "api").lives[0], "memory").unwrap();
     assert!((500..=1280).contains(&points.len()), "{}", points.len());
     assert!(points.iter().any(|point| point.value == 9.0));
     assert!(points.windows(2).all(|pair| pair[1].age - pair[0].age < Seconds(60.0)));
@@ -180,7 +181,10 @@ fn records_that_make_no_sense_hold_up_nothing() {
     for (number, at) in [(f64::NAN, Timestamp::MAX), (f64::INFINITY, Timestamp::MIN), (-1e300, time(0.0))] {
         let (age, indicator) = (Seconds(number), "memory".into());
         records.push(Record::Sample { at, age, indicator, value: number, limit: Some(number) });
-        records.extend([Record::Load { at, rate: number }, Record::Outage { at, outage: Outage::Recovery(age) }]);
+        records.extend([
+            Record::Load { at, rate: number },
+            Record::Outage { at, outage: Outage::Recovery(age) },
+        ]);
     }
     records.extend([sample(0.0, 5.0, 1.0), Record::LifeBegan { started: time(9.0), pid: None }]);
     records.extend([began(1.0, "first"), began(2.0, "second"), ended(3.0, &("é".repeat(99_999) + "!"))]);
@@ -228,14 +232,18 @@ fn a_stored_history_of_format_1_is_read_and_carried_on() {
     let stored = include_str!("../../../tests/stored/version-1.sql");
     Connection::open(file::path_in(dir.path())).unwrap().execute_batch(stored).unwrap();
     let store = Store::open(dir.path()).unwrap();
-    assert_eq!(store.saved("api"), Some(SavedState { engine: "the engine".into(), watch: "the watch".into() }));
+    assert_eq!(
+        store.saved("api"),
+        Some(SavedState { engine: "the engine".into(), watch: "the watch".into() })
+    );
     assert_eq!(store.unfinished_actions(), [("api".into(), "how far it got".into())]);
     assert!(commit(&store, "api", life(0.0, 100.0, 4)));
 
     let history = History::open(dir.path()).unwrap();
     assert_eq!(history.description("api").unwrap().marks[1], Level::Amount(Unit::Bytes.of(1_610_612_736.0)));
     let evidence = history.evidence("api", Some("memory")).unwrap();
-    let lives: Vec<_> = evidence.lives.iter().map(|life| (life.samples.len(), life.length.0, life.crashed)).collect();
+    let lives: Vec<_> =
+        evidence.lives.iter().map(|life| (life.samples.len(), life.length.0, life.crashed)).collect();
     assert_eq!(lives, [(3, 3600.0, false), (2, 1800.0, true), (2, 600.0, false), (4, 100.0, false)]);
     assert_eq!(evidence.recovery_times, [Seconds(8.0)]);
     assert!(history.evidence("api", Some("fds")).is_err_and(|error| error.to_string().contains("memory")));

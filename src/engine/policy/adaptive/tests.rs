@@ -1,1 +1,172 @@
-//! The adaptive rule on virtual time.
+//! The adaptive rule in closed loop, on virtual time. The limit is 100.
+
+use std::f64::consts::TAU;
+
+use fastrand::Rng;
+use jiff::tz::TimeZone;
+
+use crate::engine::{
+    Decision, Ending, Engine, Guards, Indicator, Load, Pace, Policy, Reading, Sample, Windows,
+};
+use crate::testing::at;
+use crate::units::{Seconds, Unit};
+
+const HOUR: f64 = 3600.0;
+const DAY: f64 = 24.0 * HOUR;
+
+struct Rig {
+    engine: Engine,
+    every: f64,
+    time: f64,
+    born: f64,
+    /// The level at which it really fails.
+    fails_at: f64,
+    restarts: Vec<Restart>,
+    crashes: usize,
+}
+
+#[derive(Debug, PartialEq)]
+struct Restart {
+    hour_of_day: f64,
+    level: f64,
+    reason: String,
+}
+
+fn engine(every: f64, guards: Guards) -> Engine {
+    let policy = Policy::adaptive(Some(Seconds(every / 30.0)), Some(Seconds(every)));
+    Engine::new(policy, [Indicator::new("heap", Unit::Plain, Seconds(every))], guards)
+}
+
+impl Rig {
+    fn new(every: f64, guards: Guards) -> Self {
+        let mut engine = engine(every, guards);
+        engine.start(at(0.0), Seconds::ZERO);
+        Self { engine, every, time: 0.0, born: 0.0, fails_at: 100.0, restarts: Vec::new(), crashes: 0 }
+    }
+
+    /// Samples as the engine asks, under a load that is lowest at 04:00, and does as it says.
+    fn run(&mut self, length: f64, mut level_at_age: impl FnMut(f64) -> f64) {
+        let end = self.time + length;
+        while self.time < end {
+            self.time += match self.engine.schedule(at(self.time)).readings {
+                Pace::Within(wait) => wait.0,
+                _ => self.every,
+            };
+            let (now, level) = (at(self.time), level_at_age(self.time - self.born));
+            if level >= self.fails_at {
+                self.engine.end(now, Ending::OomKill);
+                self.engine.start(now, Seconds::ZERO);
+                (self.born, self.crashes) = (self.time, self.crashes + 1);
+                continue;
+            }
+            let rate = Some(55.0 - 45.0 * (TAU * (self.time - 4.0 * HOUR) / DAY).cos());
+            let readings = [Some(Reading::new(level, Some(100.0)))];
+            let sample = Sample::new(&readings).with_load(Load { rate, ..Load::default() });
+            if let Decision::Restart { reason, .. } = self.engine.sample(now, sample) {
+                self.engine.restart(now, Seconds::ZERO);
+                self.restarts.push(Restart { hour_of_day: self.time % DAY / HOUR, level, reason });
+                self.born = self.time;
+            }
+        }
+    }
+
+    #[track_caller]
+    fn assert_restarts(&self, least: usize, is_right: impl Fn(&Restart) -> bool) {
+        assert!(self.restarts.len() >= least && self.restarts.iter().all(is_right), "{:#?}", self.restarts);
+        assert_eq!(self.crashes, 0);
+    }
+}
+
+/// From 20 to the limit in `life`.
+fn leak(life: f64) -> impl FnMut(f64) -> f64 {
+    let mut rng = Rng::with_seed(1);
+    move |age| 20.0 + 80.0 * age / life + 0.3 * rng.f64()
+}
+
+#[test]
+fn from_its_first_life_it_restarts_at_the_last_quiet_hour() {
+    let mut rig = Rig::new(300.0, Guards::default());
+    rig.run(30.0 * DAY, leak(5.6 * DAY));
+    rig.assert_restarts(5, |restart| (2.0..6.0).contains(&restart.hour_of_day) && restart.level > 85.0);
+}
+
+#[test]
+fn its_reason_gives_the_leak_the_time_left_and_the_plan() {
+    let mut rig =
+        Rig::new(300.0, Guards { windows: Windows::new(vec![], TimeZone::UTC), ..Guards::default() });
+    rig.run(4.7 * DAY, leak(5.6 * DAY));
+    let reason = rig.engine.explain(at(rig.time));
+    for part in ["is leaking 0.", "; reaches 100 in 21 h (", "; restart planned for 0", ", when load is 1"] {
+        assert!(reason.contains(part), "{reason}");
+    }
+}
+
+#[test]
+fn it_plans_within_the_windows() {
+    let windows = Windows::new(vec!["12:00-14:00".parse().unwrap()], TimeZone::UTC);
+    let mut rig = Rig::new(300.0, Guards { windows, urgent_ignores_windows: false, ..Guards::default() });
+    rig.run(20.0 * DAY, leak(4.3 * DAY));
+    rig.assert_restarts(4, |restart| (12.0..14.0).contains(&restart.hour_of_day) && restart.level > 75.0);
+}
+
+#[test]
+fn d2_a_leak_that_kills_in_a_minute_or_in_months_is_caught_late_in_every_life() {
+    for (every, life) in [(10.0, 60.0), (1.0, 60.0), (10.0, HOUR), (HOUR, 150.0 * DAY)] {
+        let mut rig = Rig::new(every, Guards::none());
+        rig.run(3.0 * life, leak(life));
+        rig.assert_restarts(3, |restart| restart.level > 70.0);
+    }
+}
+
+#[test]
+fn d2_a_sudden_runaway_in_a_calm_service_is_caught() {
+    let mut rig = Rig::new(10.0, Guards::default());
+    rig.run(DAY + HOUR, |age| 30.0 + 0.5 * (age - DAY).max(0.0));
+    rig.assert_restarts(1, |restart| restart.level > 60.0);
+}
+
+#[test]
+fn d1_a_healthy_service_near_its_limit_is_never_restarted() {
+    let shapes: [fn(f64) -> f64; 4] = [
+        |age| 90.0 - 70.0 * (-age / HOUR).exp(),
+        |age| 50.0 + 40.0 * (age / 1700.0).fract(),
+        |age| 70.0 + 20.0 * (TAU * age / DAY).sin(),
+        |age| if (age / DAY).fract() > 0.98 { 92.0 } else { 40.0 },
+    ];
+    for shape in shapes {
+        let mut rig = Rig::new(60.0, Guards::default());
+        rig.run(8.0 * DAY, shape);
+        assert_eq!(rig.restarts, []);
+    }
+}
+
+#[test]
+fn a_crash_below_the_stated_limit_teaches_the_real_one() {
+    let mut rig = Rig::new(300.0, Guards::default());
+    rig.fails_at = 60.0;
+    rig.run(20.0 * DAY, leak(7.0 * DAY));
+    assert_eq!((rig.crashes, rig.restarts.len() >= 4), (1, true), "{:#?}", rig.restarts);
+    assert!(rig.restarts[0].reason.contains("where it crashed before"), "{:#?}", rig.restarts);
+}
+
+#[test]
+fn a_new_daemon_plans_at_once_from_what_the_old_one_learned() {
+    let mut rig = Rig::new(300.0, Guards::default());
+    rig.run(10.0 * DAY, leak(3.6 * DAY));
+    let (saved, planned) = (rig.engine.save(), rig.engine.planned_in(at(rig.time)).unwrap());
+    rig.engine = engine(300.0, Guards::default());
+    rig.engine.restore(&saved).unwrap();
+    rig.run(1.0, leak(3.6 * DAY));
+    let planned_now = rig.engine.planned_in(at(rig.time)).unwrap();
+    assert!((planned_now - planned).0.abs() < HOUR, "{planned} became {planned_now}");
+    assert!(rig.engine.explain(at(rig.time)).contains("of peak"));
+}
+
+#[test]
+fn s4_what_it_keeps_does_not_grow_with_its_lives() {
+    let mut rig = Rig::new(900.0, Guards::default());
+    rig.run(60.0 * DAY, leak(3.3 * DAY));
+    let early = rig.engine.save().len();
+    rig.run(300.0 * DAY, leak(3.3 * DAY));
+    assert!(rig.engine.save().len() < early * 3 / 2, "{early} became {}", rig.engine.save().len());
+}
