@@ -117,6 +117,3 @@ pub(crate) enum Written {
     InUnitsOf(f64),
     WithUnits,
 }
-
-#[cfg(test)]
-mod tests;

@@ -15,14 +15,14 @@ pub(crate) struct Ran {
 /// `rejuvd COMMAND FILE ARGS…`, where the file holds `content`.
 pub(crate) fn on_text(command: &str, content: impl AsRef<[u8]>, args: &[&str]) -> Ran {
     let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join(if command == "fit" { "api.csv" } else { "api.toml" });
+    let path = folder.path().join(if matches!(command, "fit" | "analyze") { "api.csv" } else { "api.toml" });
     std::fs::write(&path, content).unwrap();
     on_path(command, &path, args)
 }
 
 pub(crate) fn on_path(command: &str, path: &Path, args: &[&str]) -> Ran {
-    let output =
-        Command::new(env!("CARGO_BIN_EXE_rejuvd")).arg(command).arg(path).args(args).output().unwrap();
+    let mut rejuvd = Command::new(env!("CARGO_BIN_EXE_rejuvd"));
+    let output = rejuvd.arg(command).arg(path).args(args).env("TZ", "UTC").output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     Ran { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
 }

@@ -12,4 +12,5 @@ mod periodic;
 mod replay;
 mod simulate;
 mod solve;
+mod traces;
 mod transactions;

@@ -146,3 +146,23 @@ fn the_daemon_needs_a_target_and_a_way_to_restart_it() {
     assert!(problem("target.process = \"api\"").unwrap().contains("action: nothing restarts this target"));
     assert_eq!(problem("mode = \"observe\"\ntarget.process = \"api\""), None);
 }
+
+#[test]
+fn a_fleet_has_defaults_and_never_repeats_a_password() {
+    let fleet =
+        |keys: &str| parse(&format!("{THRESHOLD}[fleet]\ngroup = \"api\"\n{keys}")).map(|file| file.fleet);
+    let usual = fleet("etcd = \"http://127.0.0.1:2379/\"").unwrap().unwrap();
+    assert_eq!(usual.endpoints, ["http://127.0.0.1:2379"]);
+    assert_eq!((usual.slots, usual.lease, usual.urgent_ignores_etcd), (1, Seconds(30.0), true));
+    for (keys, cause) in [
+        ("etcd = []", "1 to 16 addresses"),
+        ("etcd = \"https://root:secret@127.0.0.1\"", "credentials_file"),
+        ("etcd = \"http://127.0.0.1\"\nca_file = \"ca.pem\"", "write https://"),
+        ("etcd = \"https://127.0.0.1\"\ncert_file = \"a.pem\"", "needs `key_file`"),
+        ("etcd = \"http://127.0.0.1\"\nslots = 0", "from 1 to"),
+        ("etcd = \"http://127.0.0.1\"\nlease = \"1s\"", "out of range"),
+    ] {
+        let error = fleet(keys).unwrap_err().to_string();
+        assert!(error.contains(cause) && !error.contains("secret"), "{error}");
+    }
+}

@@ -30,6 +30,3 @@ pub(super) fn is_missing(text: &str) -> bool {
 pub(super) fn is_data(text: &str) -> bool {
     number::parse(text).is_some() || stamp::parse(text).is_some() || stamp::duration(text).is_some()
 }
-
-#[cfg(test)]
-mod tests;
