@@ -74,7 +74,7 @@ impl Daemon {
         let hints = self.policies.changes.borrow().hints();
         loop {
             tokio::select! {
-                () = hints.settled() => _ = self.load(true).await,
+                () = hints.settled() => { self.load(true).await; }
                 () = hangups.arrival() => info!("reloaded on SIGHUP: {}", self.reload().await),
             }
             supervisor::ready(self);
