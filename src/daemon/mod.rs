@@ -174,9 +174,11 @@ async fn stop(daemon: &Daemon, signals: &mut Signals) {
         info!("stopping once the action under way is finished or undone; a second signal stops at once");
     }
     tokio::select! {
+        // systemd must hear of the stop even when there is nothing to wait for.
+        biased;
+        () = supervisor::stopping() => {}
         () = daemon.actions.closed() => {}
         () = signals.stop.arrival() => warn!("stopping now; the next start will finish the action"),
-        () = supervisor::stopping() => {}
     }
     for target in daemon.targets.take().values() {
         target.retire();

@@ -15,8 +15,8 @@ use crate::units::Seconds;
 /// A rate that may well be zero has no latest time, so the interval ends at this many times the estimate.
 const LATEST: f64 = 50.0;
 /// The least error of a plan's growth and of its daily swing, as shares of them.
-const UNSTEADY_RATE: f64 = 0.1;
-const UNSTEADY_CYCLE: f64 = 0.2;
+const UNSTEADY_RATE: f64 = 0.05;
+const UNSTEADY_CYCLE: f64 = 0.1;
 /// As a share of the crest. What stands above it is counted among the leaps.
 const USUAL_PEAK: f64 = 0.85;
 

@@ -1,10 +1,11 @@
 //! The part of an indicator that comes and goes with the time of day.
 //!
 //! It keeps the mean rise into each hour of the day. A steady leak adds the same to every hour, and
-//! noise spreads evenly over all frequencies, so the slow waves that stand above the fast ones are
-//! the daily cycle. Being made of rises, it carries over from life to life.
+//! the fast waves show the noise, so the slow waves that stand above that, and recur from day to day,
+//! are the daily cycle. Being made of rises, it carries over from life to life.
 
 use std::f64::consts::TAU;
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -12,15 +13,22 @@ use crate::units::Seconds;
 
 const HOURS: usize = 24;
 const WAVES: usize = 3;
-const REMEMBERED_DAYS: u8 = 14;
+const REMEMBERED_DAYS: u8 = 7;
 /// The rises of a younger target are its start-up.
 const YOUNGEST: f64 = 3.0 * Seconds::HOUR.0;
+
+/// The sine and the cosine of each hour of the day.
+static HOUR_ANGLES: LazyLock<[(f64, f64); HOURS]> =
+    LazyLock::new(|| std::array::from_fn(|hour| (TAU * hour as f64 / HOURS as f64).sin_cos()));
+
+/// By hour: the mean rise, and the number of days in that mean.
+type Rises = [(f32, u8); HOURS];
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct DailyRises {
-    /// By hour: the mean rise, and the number of days in that mean.
-    rises: [(f32, u8); HOURS],
+    /// Of even and of odd days. A step or a start-up shows in only one of them.
+    rises: [Rises; 2],
     /// The hour being read, with the sum and count of its readings.
     open: (i64, f64, f64),
     /// The mean of the hour before that.
@@ -41,7 +49,8 @@ impl DailyRises {
         if hour != open_hour {
             let mean = (count > 0.0 && hour.checked_sub(open_hour) == Some(1)).then(|| sum / count);
             if let Some((mean, before)) = mean.zip(self.last_mean) {
-                let (rise, days) = &mut self.rises[open_hour.rem_euclid(HOURS as i64) as usize];
+                let slot = open_hour.rem_euclid(2 * HOURS as i64) as usize;
+                let (rise, days) = &mut self.rises[slot / HOURS][slot % HOURS];
                 *days = days.saturating_add(1).min(REMEMBERED_DAYS);
                 *rise += ((mean - before) as f32 - *rise) / f32::from(*days);
             }
@@ -50,38 +59,72 @@ impl DailyRises {
         self.open = (hour, self.open.1 + value, self.open.2 + 1.0);
     }
 
-    /// The cycle by age, for a life that began at `born`. It is flat until most hours have been seen.
+    /// The cycle, once it has shown on enough days for a verdict to rest on it. Two steps that are a
+    /// day apart pass for a cycle, and taking that away would leave a slope.
+    pub(super) fn proven_cycle(&self, born: f64) -> DailyCycle {
+        let days: usize = self.rises.as_flattened().iter().map(|(_, days)| usize::from(*days)).sum();
+        if days >= 3 * HOURS { self.cycle(born) } else { DailyCycle::default() }
+    }
+
+    /// The cycle by age, for a life that began at `born`. It is flat until most hours have been seen twice.
     pub(super) fn cycle(&self, born: f64) -> DailyCycle {
         let mut cycle = DailyCycle { born, waves: [(0.0, 0.0); WAVES] };
-        let known = self.rises.map(|(rise, days)| (days > 0).then_some(f64::from(rise)));
-        // A target that is restarted every night is never old enough in the hours after that.
-        if known.iter().flatten().count() < HOURS - 6 {
-            return cycle;
-        }
-        let nearest =
-            |hour: usize, step: usize| (0..HOURS).find_map(|far| known[(hour + far * step) % HOURS]);
-        let rises: [f64; HOURS] = std::array::from_fn(|hour| {
-            nearest(hour, 1).zip(nearest(hour, HOURS - 1)).map_or(0.0, |(a, b)| (a + b) / 2.0)
-        });
-        let mean = rises.iter().sum::<f64>() / HOURS as f64;
-        let mut power_left = rises.iter().map(|rise| (rise - mean).powi(2)).sum::<f64>() * 2.0 / HOURS as f64;
-        let waves: [(f64, f64); WAVES] = std::array::from_fn(|index| {
-            let (cosine, sine) = rises.iter().enumerate().fold((0.0, 0.0), |(cosine, sine), (hour, rise)| {
-                let (sin, cos) = (TAU * ((index + 1) * hour) as f64 / HOURS as f64).sin_cos();
-                (cosine + rise * cos * 2.0 / HOURS as f64, sine + rise * sin * 2.0 / HOURS as f64)
-            });
-            power_left -= cosine * cosine + sine * sine;
-            (cosine, sine)
-        });
-        let noise = power_left.max(0.0) / (HOURS / 2 - WAVES) as f64;
-        for (index, (cosine, sine)) in waves.into_iter().enumerate() {
-            let trust = (1.0 - 4.0 * noise / (cosine * cosine + sine * sine)).max(0.0);
+        let Some((even, odd)) = spectrum(&self.rises[0]).zip(spectrum(&self.rises[1])) else { return cycle };
+        let mixed = |sign: f64| -> Spectrum {
+            std::array::from_fn(|at| {
+                ((even[at].0 + sign * odd[at].0) / 2.0, (even[at].1 + sign * odd[at].1) / 2.0)
+            })
+        };
+        let power = |(cosine, sine): (f64, f64)| cosine * cosine + sine * sine;
+        let (waves, disagreement) = (mixed(1.0), mixed(-1.0).map(power));
+        let powers = waves.map(power);
+        for (index, ((cosine, sine), noise)) in waves.into_iter().zip(slow_noise(&powers)).enumerate() {
+            let trust = (1.0 - (1.5 * noise).max(2.0 * disagreement[index]) / powers[index]).max(0.0);
             // The level is the integral of the rises.
             let scale = trust * HOURS as f64 / (TAU * (index + 1) as f64);
             cycle.waves[index] = (-sine * scale, cosine * scale);
         }
         cycle
     }
+}
+
+/// The weights of the cosine and the sine, from one cycle a day up.
+type Spectrum = [(f64, f64); HOURS / 2 - 1];
+
+fn spectrum(rises: &Rises) -> Option<Spectrum> {
+    let known = rises.map(|(rise, days)| (days > 0).then_some(f64::from(rise)));
+    // A target that is restarted every night is never old enough in the hours after that.
+    if known.iter().flatten().count() < HOURS - 6 {
+        return None;
+    }
+    let nearest = |hour: usize, step: usize| (0..HOURS).find_map(|far| known[(hour + far * step) % HOURS]);
+    let rises: [f64; HOURS] = std::array::from_fn(|hour| {
+        nearest(hour, 1).zip(nearest(hour, HOURS - 1)).map_or(0.0, |(a, b)| (a + b) / 2.0)
+    });
+    Some(std::array::from_fn(|index| {
+        rises.iter().enumerate().fold((0.0, 0.0), |(cosine, sine), (hour, rise)| {
+            let (sin, cos) = HOUR_ANGLES[(index + 1) * hour % HOURS];
+            (cosine + rise * cos * 2.0 / HOURS as f64, sine + rise * sin * 2.0 / HOURS as f64)
+        })
+    }))
+}
+
+/// The power that noise gives each of the slow waves, judged by the fast ones.
+///
+/// Jumps that stay spread evenly over the waves of the rises. Noise that passes, such as a collector's
+/// teeth, hardly touches the slow ones. Several mixtures are weighted by their likelihood.
+fn slow_noise(powers: &[f64]) -> [f64; WAVES] {
+    let fast = (powers.len() - WAVES) as f64;
+    let mixtures = [0.01, 0.1, 1.0].map(|staying: f64| {
+        let shape = |index: usize| staying + (1.0 - staying) * (1.0 - HOUR_ANGLES[index + 1].1) / 2.0;
+        let size = (WAVES..powers.len()).map(|index| powers[index] / shape(index)).sum::<f64>() / fast;
+        let cost = (WAVES..powers.len()).map(shape).product::<f64>().powf(1.0 / fast) * size;
+        (cost.max(f64::MIN_POSITIVE), std::array::from_fn::<_, WAVES, _>(|index| size * shape(index)))
+    });
+    let least = mixtures.iter().fold(f64::MAX, |least, (cost, _)| least.min(*cost));
+    let mixtures = mixtures.map(|(cost, noise)| ((least / cost).powf(fast), noise));
+    let total: f64 = mixtures.iter().map(|(weight, _)| weight).sum();
+    std::array::from_fn(|index| mixtures.iter().map(|(weight, noise)| weight * noise[index] / total).sum())
 }
 
 /// What the time of day adds to the level.

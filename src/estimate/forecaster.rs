@@ -169,7 +169,7 @@ impl Forecaster {
     }
 
     pub(crate) fn assess(&self) -> Assessment {
-        let stretch = survey(&self.outline, &self.daily.cycle(self.born.0));
+        let stretch = survey(&self.outline, &self.daily.proven_cycle(self.born.0));
         let share_of_last_life =
             self.past.last().map_or(f64::INFINITY, |last| self.outline.span() / last.length);
         // A leak that comes in bursts has its lulls, and earlier lives tell them from a plateau.

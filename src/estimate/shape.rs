@@ -68,6 +68,9 @@ pub(super) fn of_stretch(points: &[Point]) -> Shape {
         && gradual >= 0.55 * growth
         && [early, middle, late].iter().all(|rate| (rate / growth - 1.0).abs() < 0.35);
     let least = level * if is_straight { LEAST_CLEAN_GROWTH } else { LEAST_GROWTH };
+    // Noise alone can flatten the last third.
+    let scatter = median(points.windows(3).map(|three| (three[1].1 - (three[0].1 + three[2].1) / 2.0).abs()));
+    let late = late + 3.0 * scatter.unwrap_or(0.0);
     if tau < by_chance.clamp(0.6, 0.99) || growth <= least {
         Shape::Level
     } else if gradual < (0.25 * growth).max(0.5 * least) {

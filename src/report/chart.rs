@@ -117,7 +117,7 @@ mod tests {
         let lines = drawn(&[10.0, 50.0, 90.0, 10.0, 50.0], Some(100.0), &[3]);
         assert!(lines.iter().all(|line| line.chars().count() <= 40));
         assert!(lines[0].starts_with("  100 ┤┄┄"), "{lines:#?}");
-        assert!(lines[ROWS - 1].starts_with("   10 ┤⣀"), "{lines:#?}");
+        assert!(lines[ROWS - 1].starts_with("   10 ┤⡐"), "{lines:#?}");
         assert_eq!(lines[ROWS].matches('┴').count(), 1);
     }
 

@@ -43,6 +43,8 @@ fn d1_start_up_teeth_bursts_and_steps_are_no_leak() {
         ("shifts both ways", |share, variety| 100.0 + 25.0 * ((share * 6.0).floor() * (2.0 + variety)).sin()),
     ];
     assert_verdicts(600.0..DAY, Trend::Stable, &shapes);
+    // What happens on one day is no daily cycle.
+    assert_verdicts(DAY..2.5 * DAY, Trend::Stable, &shapes);
 }
 
 #[test]

@@ -11,6 +11,7 @@ const LOOKS_LEFT: f64 = 10.0;
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Backstop {
     over_limit: u8,
+    was_new_high: bool,
     /// The age since which it has been climbing to new highs.
     climbing_since: Option<Seconds>,
     /// The time left at the present climb, if that is too little to wait for another reading.
@@ -31,7 +32,9 @@ impl Backstop {
         let high = gauge.forecaster.high().unwrap_or(f64::MAX);
         let is_new_high = reading.value >= high && step >= 0.0;
         self.may_run_out_in = (is_new_high && step > 0.0).then(|| gap(gauge) * (headroom / step));
-        let climb = if is_new_high { gauge.forecaster.climb() } else { 0.0 };
+        // The top of a tooth sets a record now and then, but hardly twice in a row.
+        let was_new_high = std::mem::replace(&mut self.was_new_high, is_new_high);
+        let climb = if is_new_high && was_new_high { gauge.forecaster.climb() } else { 0.0 };
         if climb <= 0.0 {
             return (self.climbing_since, self.runs_out_in) = (None, None);
         }

@@ -214,11 +214,10 @@ impl Rule for Adaptive {
     fn schedule(&self, view: &View<'_>) -> Schedule {
         let mut wait =
             self.plan.as_ref().map_or(Seconds::DAY, |plan| (plan.exhausted_at_age - view.age) * 0.1);
-        let mut every = Seconds::DAY;
-        for (gauge, lookout) in view.gauges.iter().zip(&self.lookouts) {
+        for lookout in &self.lookouts {
             wait = wait.min(lookout.backstop.next_look());
-            every = every.min(gauge.indicator.every);
         }
+        let every = view.gauges.iter().map(|gauge| gauge.indicator.every).fold(Seconds::DAY, Seconds::min);
         // A new life may be the one that leaks a hundred times faster.
         wait = wait.min(view.age * 0.5).max(every * 0.05);
         Schedule {

@@ -72,7 +72,12 @@ impl Rig {
 
     #[track_caller]
     fn assert_restarts(&self, least: usize, is_right: impl Fn(&Restart) -> bool) {
-        assert!(self.restarts.len() >= least && self.restarts.iter().all(is_right), "{:#?}", self.restarts);
+        assert!(
+            self.restarts.len() >= least && self.restarts.iter().all(is_right),
+            "every {}: {:#?}",
+            self.every,
+            self.restarts
+        );
         assert_eq!(self.crashes, 0);
     }
 }
