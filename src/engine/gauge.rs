@@ -6,6 +6,8 @@ use crate::units::{Level, Seconds, Unit};
 
 /// A smaller share than this is noise.
 const CLEAR_RISE: f64 = 0.01;
+/// So many clear rises show how long its lulls are.
+const STEADY_RISES: u8 = 8;
 
 /// A number that grows as the target ages.
 #[derive(Debug, Clone, PartialEq)]
@@ -40,6 +42,9 @@ pub(crate) struct Gauge {
     pub(crate) previous: Option<f64>,
     /// The age and the value at the last new high of this life that was clearly over the one before.
     last_rise: Option<(Seconds, f64)>,
+    /// How many such rises there were, and the longest time between two.
+    rises: u8,
+    longest_lull: Seconds,
     pub(crate) forecaster: Forecaster,
 }
 
@@ -52,12 +57,15 @@ impl Gauge {
             is_new: false,
             previous: None,
             last_rise: None,
+            rises: 0,
+            longest_lull: Seconds::ZERO,
             forecaster: Forecaster::default(),
         }
     }
 
     pub(super) fn begin_life(&mut self, born: Seconds) {
         (self.latest, self.previous, self.last_rise, self.is_new) = (None, None, None, false);
+        (self.rises, self.longest_lull) = (0, Seconds::ZERO);
         self.forecaster.begin_life(born);
     }
 
@@ -68,7 +76,9 @@ impl Gauge {
             self.previous = self.latest.replace(reading).map(|old| old.value);
             self.read_at_age = age;
             if self.last_rise.is_none_or(|(_, high)| reading.value > high + high.abs() * CLEAR_RISE) {
-                self.last_rise = Some((age, reading.value));
+                let (before, _) = self.last_rise.replace((age, reading.value)).unwrap_or((age, 0.0));
+                self.rises = self.rises.saturating_add(1);
+                self.longest_lull = self.longest_lull.max(age - before);
             }
             self.forecaster.push(age, reading.value);
         }
@@ -83,6 +93,12 @@ impl Gauge {
     /// Whether it has not risen for the last quarter of its life.
     pub(super) fn has_levelled_off(&self) -> bool {
         self.last_rise.is_none_or(|(age, _)| age <= self.read_at_age * 0.75)
+    }
+
+    /// Whether it rose steadily, and has now not risen for far longer than ever before in this life.
+    pub(crate) fn has_stalled(&self) -> bool {
+        let is_long = |(age, _)| self.read_at_age - age > self.longest_lull * 2.5;
+        self.rises >= STEADY_RISES && self.last_rise.is_some_and(is_long)
     }
 
     /// Where `level` lies on this indicator's scale, if it applies.

@@ -242,6 +242,13 @@ impl Forecaster {
         self.high
     }
 
+    /// Whether most of what `course` has leaked is freed again, with no earlier life to show that it
+    /// leaks all the same. A collector's first tooth is a perfect leak until it ends.
+    pub(crate) fn has_fallen_back(&self, course: &Course) -> bool {
+        let fall = self.high.map_or(0.0, |high| high - course.last.1);
+        !self.has_leaked_before() && fall > 0.5 * course.rate * course.leaked_for.0
+    }
+
     /// Per second, the rate at which the last few readings have all climbed.
     pub(crate) fn climb(&self) -> f64 {
         self.recent.climb()

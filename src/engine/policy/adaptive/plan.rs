@@ -131,7 +131,10 @@ impl Adaptive {
 
         let wait = choice.planned.map_or(time_left, |index| waits[index]);
         let is_open = Calendar::new(&view.guards.windows, view.now, Seconds::ZERO).at(Seconds::ZERO).0;
-        let is_credible = seen * 3.0 >= time_left;
+        // A fit takes a while to see that a cache is full or a collector has run, and is very unsure meanwhile.
+        let gauge = &view.gauges[index];
+        let has_stopped = gauge.has_stalled() || gauge.forecaster.has_fallen_back(&course);
+        let is_credible = seen * 3.0 >= time_left && !has_stopped;
         let may_act = is_credible && seen > Seconds::ZERO && moments[0].restart_loss.is_some();
         let traffic = prices.traffic.as_ref();
         Some(Plan {

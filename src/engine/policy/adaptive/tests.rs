@@ -132,7 +132,8 @@ fn d2_a_sudden_runaway_in_a_calm_service_is_caught() {
 
 #[test]
 fn d1_a_healthy_service_near_its_limit_is_never_restarted() {
-    let shapes: [fn(f64) -> f64; 4] = [
+    let shapes: [fn(f64) -> f64; 5] = [
+        |age| (10.0 + age / 55.0).min(90.0),
         |age| 90.0 - 70.0 * (-age / HOUR).exp(),
         |age| 50.0 + 40.0 * (age / 1700.0).fract(),
         |age| 70.0 + 20.0 * (TAU * age / DAY).sin(),
