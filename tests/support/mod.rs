@@ -63,6 +63,7 @@ fn send(child: &mut std::process::Child, signal: rustix::process::Signal) {
 /// The whole answer of a server on loopback, with its headers.
 pub fn http_get(port: u16, path: &str) -> String {
     let mut stream = TcpStream::connect(("127.0.0.1", port)).unwrap();
-    stream.write_all(format!("GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n").as_bytes()).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.write_all(format!("GET {path} HTTP/1.0\r\nHost: localhost\r\n\r\n").as_bytes()).unwrap();
     std::io::read_to_string(stream).unwrap()
 }

@@ -78,7 +78,8 @@ def another_users_process_is_measured_and_signalled() -> None:
 
 
 def promtool_accepts_the_metrics_and_they_feed_the_rules() -> None:
-    target = Target.of_new_service("measured", f"{LEAK}MemoryMax=400M\n", '[indicator]\nevery = "500ms"\n')
+    policy = '[indicator]\nevery = "500ms"\n[fleet]\netcd = "http://127.0.0.1:2379"\ngroup = "measured"\n'
+    target = Target.of_new_service("measured", f"{LEAK}MemoryMax=400M\n", policy)
     target.wait_until("to have a forecast", lambda status: status["indicators"][0]["exhaustion_s"], 180)
     with urllib.request.urlopen(f"http://{METRICS_ADDRESS}/metrics", timeout=60) as response:
         page = response.read().decode()
