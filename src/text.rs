@@ -61,9 +61,14 @@ pub(crate) fn shortened(text: &str, most: usize) -> Cow<'_, str> {
     }
 }
 
-/// `1 target`, `3 targets`.
+/// `1 target`, `3 targets`, `2 lives`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+    match (count, noun) {
+        (1, _) => format!("1 {noun}"),
+        (_, "life") => format!("{count} lives"),
+        (_, "crash") => format!("{count} crashes"),
+        _ => format!("{count} {noun}s"),
+    }
 }
 
 #[cfg(test)]

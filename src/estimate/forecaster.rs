@@ -11,7 +11,7 @@ use super::recent::Recent;
 use super::scales::{Stretch, survey};
 use super::shape::Shape;
 use super::surprises::Surprises;
-use crate::units::Seconds;
+use crate::units::{Seconds, significant};
 
 /// Larger numbers are cut to this, so that their squares and sums stay finite.
 const LARGEST: f64 = 1e30;
@@ -43,10 +43,14 @@ pub struct Exhaustion {
     pub high: Seconds,
 }
 
-/// `19 h (14 to 27)`, with the units of the bounds only where they differ.
+/// `19 h (14 to 27)`, with the units of the bounds only where they differ, and more digits for a narrow one.
 impl std::fmt::Display for Exhaustion {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let [low, expected, high] = [self.low, self.expected, self.high].map(|time| time.to_string());
+        if low == high {
+            let finer = |time: Seconds| significant(time.0 / self.expected.shown_unit().1, 3);
+            return write!(f, "{expected} ({} to {})", finer(self.low), finer(self.high));
+        }
         let unit = &expected[expected.find(' ').unwrap_or(0)..];
         let (low, high) = low.strip_suffix(unit).zip(high.strip_suffix(unit)).unwrap_or((&low, &high));
         write!(f, "{expected} ({low} to {high})")

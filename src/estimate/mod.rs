@@ -18,7 +18,7 @@ mod course;
 mod daily;
 mod drift;
 mod drops;
-pub mod fit;
+pub(crate) mod fit;
 mod forecaster;
 pub(crate) mod line;
 mod outline;

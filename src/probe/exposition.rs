@@ -16,6 +16,7 @@ pub(crate) fn sum_of(page: &str, wanted: &Series) -> Option<f64> {
         .filter_map(|(_, rest)| rest.split_whitespace().next()?.parse::<f64>().ok())
         .filter(|value| value.is_finite())
         .reduce(|sum, value| sum + value)
+        .filter(|sum| sum.is_finite())
 }
 
 /// Splits `name{label="value"} rest` after the series.
@@ -73,6 +74,11 @@ mod tests {
         assert_eq!(sum("requests_total"), Some(12.5));
         assert_eq!(sum("requests_total{ code = \"500\" }"), Some(2.5));
         assert_eq!(sum(r#"requests_total{path="/a} \"b\""}"#), Some(10.0));
+    }
+
+    #[test]
+    fn a_sum_that_overflows_is_no_reading() {
+        assert_eq!(sum_of("n{a=\"1\"} 1e308\nn{a=\"2\"} 1e308\n", &split_series("n").unwrap().0), None);
     }
 
     #[test]

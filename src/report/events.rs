@@ -5,6 +5,7 @@ use jiff::tz::TimeZone;
 
 use crate::engine::Ending;
 use crate::store::{Action, ActionResult, Life, Past, Trigger};
+use crate::text::counted;
 use crate::units::Seconds;
 
 /// `2026-03-01 14:05:09`.
@@ -15,11 +16,6 @@ pub(crate) fn local_time(time: Timestamp, zone: &TimeZone) -> String {
 /// `Europe/Rome`, or the present offset of a zone that has no name.
 pub(crate) fn zone_name(zone: &TimeZone) -> String {
     zone.iana_name().map_or_else(|| format!("UTC{}", zone.to_offset(Timestamp::now())), str::to_owned)
-}
-
-/// `1 life`, `3 lives`.
-pub(crate) fn counted(count: usize, one: &str, many: &str) -> String {
-    format!("{count} {}", if count == 1 { one } else { many })
 }
 
 impl Life {
@@ -89,14 +85,12 @@ impl Past {
     /// `12 lives, 10 restarts, 1 crash`.
     pub(crate) fn tally(&self) -> String {
         let mut parts = vec![
-            counted(self.lives.len(), "life", "lives"),
-            counted(self.restarts(), "restart", "restarts"),
-            counted(self.crashes(), "crash", "crashes"),
+            counted(self.lives.len(), "life"),
+            counted(self.restarts(), "restart"),
+            counted(self.crashes(), "crash"),
         ];
         let failed = self.actions.iter().filter(|action| action.went_wrong()).count();
-        parts.extend(
-            (failed > 0).then(|| counted(failed, "action that did not work", "actions that did not work")),
-        );
+        parts.extend((failed > 0).then(|| counted(failed, "action") + " that did not work"));
         parts.join(", ")
     }
 }

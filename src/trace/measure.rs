@@ -56,7 +56,8 @@ impl Measure {
         let scale = match number.suffix {
             Suffix::Size(bytes) => {
                 self.with_unit.get_or_insert(row.line);
-                bytes
+                // `5 MB` under `rss_mb` only repeats the column's unit, which counts in 1024s.
+                self.unit.filter(|unit| (1.0..1.1).contains(&(unit / bytes))).unwrap_or(bytes)
             }
             Suffix::Percent => {
                 self.is_percent = true;

@@ -36,6 +36,17 @@ pub(super) fn time_unit(name: &str) -> Result<f64, UnitError> {
 }
 
 impl Seconds {
+    /// The unit in which it is printed, and the seconds in that.
+    pub(crate) fn shown_unit(self) -> (&'static str, f64) {
+        match self.0.abs() {
+            s if s >= 2.0 * 86_400.0 => ("d", 86_400.0),
+            s if s >= 5_400.0 || s == 3_600.0 => ("h", 3_600.0),
+            s if s >= 100.0 || s == 60.0 => ("min", 60.0),
+            s if s >= 1.0 || s == 0.0 => ("s", 1.0),
+            _ => ("ms", 1e-3),
+        }
+    }
+
     /// No time.
     pub const ZERO: Self = Self(0.0);
     /// One minute.
@@ -101,13 +112,7 @@ impl FromStr for Seconds {
 
 impl fmt::Display for Seconds {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (unit, seconds) = match self.0.abs() {
-            s if s >= 2.0 * 86_400.0 => ("d", 86_400.0),
-            s if s >= 5_400.0 || s == 3_600.0 => ("h", 3_600.0),
-            s if s >= 100.0 || s == 60.0 => ("min", 60.0),
-            s if s >= 1.0 || s == 0.0 => ("s", 1.0),
-            _ => ("ms", 1e-3),
-        };
+        let (unit, seconds) = self.shown_unit();
         f.pad(&format!("{} {unit}", rounded(self.0 / seconds)))
     }
 }

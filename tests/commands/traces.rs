@@ -69,6 +69,7 @@ fn decimal_marks_units_and_headers() {
     assert_reads(file("time,memory\n", |time, size| format!("{time},{}", size * MIB)), &[]);
     assert_reads(file("time,name,usage\n", |time, size| format!("{time},api,{size}MiB / 7.654GiB")), &[]);
     assert_reads(file("", |time, size| format!("{time},{size} MiB")), &[]);
+    assert_reads(file("time,rss_mb\n", |time, size| format!("{time},{size} MB")), &[]);
     assert_reads(file("", |time, size| format!("{},{size}", time.as_second())), &["--unit", "MiB"]);
     assert_reads(file("rss_mb\n", |_, size| size.to_string()), &["--every", "10m"]);
 }

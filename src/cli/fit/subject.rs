@@ -6,8 +6,8 @@ use crate::cli::recording::{self, Recording};
 use crate::cli::{Failure, Outcome};
 use crate::estimate;
 use crate::estimate::fit::{Evidence, LifeRecord};
-use crate::report::events::counted;
 use crate::store::History;
+use crate::text::counted;
 use crate::trace::{self, Selection};
 use crate::units::{Level, Seconds, percent};
 
@@ -101,7 +101,7 @@ impl Subject {
                 }
                 None => "with no --limit, none counts as a crash".into(),
             };
-            let lives = counted(untold, "life", "lives");
+            let lives = counted(untold, "life");
             remarks.push(format!(
                 "Note: the trace does not say how {lives} ended; {rule}; --endings changes that."
             ));
@@ -114,7 +114,7 @@ impl Subject {
         let lives = &self.evidence.lives;
         let time = Seconds(lives.iter().map(|life| life.length.0).sum());
         let crashes = lives.iter().filter(|life| life.crashed).count();
-        format!("{} over {time}, of which {crashes} crashed", counted(lives.len(), "life", "lives"))
+        format!("{} over {time}, of which {crashes} crashed", counted(lives.len(), "life"))
     }
 
     pub(super) fn sentences(&self) -> Vec<String> {

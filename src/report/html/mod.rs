@@ -11,9 +11,10 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::events::{counted, local_time, zone_name};
+use super::events::{local_time, zone_name};
 use crate::estimate::Forecast;
 use crate::store::{Past, Point};
+use crate::text::counted;
 use crate::units::{Seconds, Unit};
 use axis::Time;
 use canvas::Symbol;
@@ -53,7 +54,7 @@ impl Report {
     }
 
     pub(crate) fn page(self, host: &str, now: Timestamp) -> String {
-        let targets = counted(self.sections.len(), "target", "targets");
+        let targets = counted(self.sections.len(), "target");
         let note = format!(
             "{targets}, as of {}. Times are in {}.",
             local_time(now, &self.zone),

@@ -47,7 +47,7 @@ pub(super) fn leak(evidence: &Evidence, _: &FitOptions) -> Result<Fitted, ThinEv
     ];
     keys.extend(outages(evidence));
     let [rate, error] = [leak.rate, leak.standard_error].map(|rate| Growth::new(rate, Unit::Bytes));
-    let lives = if leak.lives == 1 { "1 life".into() } else { format!("{} lives", leak.lives) };
+    let lives = counted(leak.lives, "life");
     let evidence = vec![
         format!(
             "{} in {lives} leak {rate}, with a standard error of {error}.",
