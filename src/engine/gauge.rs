@@ -69,6 +69,12 @@ impl Gauge {
         self.forecaster.begin_life(born);
     }
 
+    pub(super) fn note_crash(&mut self) {
+        if let Some(limit) = self.latest.and_then(|reading| reading.limit) {
+            self.forecaster.note_crash(limit);
+        }
+    }
+
     pub(super) fn take(&mut self, reading: Option<Reading>, age: Seconds) {
         let reading = reading.filter(|reading| reading.value.is_finite());
         self.is_new = reading.is_some();

@@ -66,6 +66,9 @@ impl Engine {
     pub fn end(&mut self, now: Now, ending: Ending) {
         if self.life.is_some() {
             self.with_rule(now, Load::default(), |rule, view| rule.end_life(view, ending));
+            if ending.is_crash() {
+                self.gauges.iter_mut().for_each(Gauge::note_crash);
+            }
             self.life = None;
             self.last_ending = Some(ending);
         }

@@ -83,6 +83,8 @@ pub struct Forecaster {
     daily: DailyRises,
     surprises: Surprises,
     past: Past,
+    #[serde(skip)]
+    has_run_out: bool,
 }
 
 /// All that the readings say at one moment.
@@ -122,7 +124,12 @@ impl Forecaster {
     /// The readings that follow belong to a life that began at `born`, on a clock that all lives share.
     pub fn begin_life(&mut self, born: Seconds) {
         let length = self.outline.span();
-        let course = self.assess().course.filter(|course| matches!(course.basis, Basis::Seen(_)));
+        let Assessment { stretch, course } = self.assess();
+        let course = course.filter(|course| matches!(course.basis, Basis::Seen(_)));
+        // Steps that end in exhaustion were a leak after all.
+        let course = course.or_else(|| self.has_run_out.then(|| self.measured_course(stretch))?);
+        let course = course.filter(|course| course.rate > 0.0);
+        self.has_run_out = false;
         let leak = course.map(|Course { drift, crest, .. }| {
             let rate = drift.rate();
             Leak {
@@ -139,6 +146,13 @@ impl Forecaster {
         self.daily.begin_life();
         (self.born, self.recent, self.outline, self.high) =
             (born, Recent::default(), Outline::default(), None);
+    }
+
+    /// This life has crashed. If it had grown to near `limit`, that was a leak, whatever its shape.
+    pub(crate) fn note_crash(&mut self, limit: f64) {
+        let span = self.outline.span();
+        let gain = self.growth_over(0.9 * span) * span;
+        self.has_run_out = self.high.is_some_and(|high| gain > 0.1 * limit && high + gain > limit);
     }
 
     /// Takes a reading at the target's `age`. One that is not later than the last, or not a number, is ignored.
@@ -177,9 +191,9 @@ impl Forecaster {
         let share_of_last_life =
             self.past.last().map_or(f64::INFINITY, |last| self.outline.span() / last.length);
         // A leak that comes in bursts has its lulls, and earlier lives tell them from a plateau.
-        let is_lull = matches!(stretch.shape, Shape::Stepped | Shape::LevellingOff)
-            && self.past.rate().is_some_and(|rate| self.growth_over(stretch.length) > 0.3 * rate.mean)
-            && (YOUNG..2.0).contains(&share_of_last_life);
+        let is_lull = stretch.shape != Shape::TooShort
+            && self.past.rate().is_some_and(|rate| self.growth_over(stretch.length) > 0.1 * rate.mean)
+            && share_of_last_life >= YOUNG;
         let course = if (stretch.shape.is_leak() && share_of_last_life >= NEWBORN) || is_lull {
             self.measured_course(stretch)
         } else if share_of_last_life < YOUNG {
@@ -246,11 +260,10 @@ impl Forecaster {
         self.high
     }
 
-    /// Whether most of what `course` has leaked is freed again, with no earlier life to show that it
-    /// leaks all the same. A collector's first tooth is a perfect leak until it ends.
+    /// Whether most of what `course` has leaked is freed again.
     pub(crate) fn has_fallen_back(&self, course: &Course) -> bool {
         let fall = self.high.map_or(0.0, |high| high - course.last.1);
-        !self.has_leaked_before() && fall > 0.5 * course.rate * course.leaked_for.0
+        fall > 0.5 * course.rate * course.leaked_for.0
     }
 
     /// Per second, the rate at which the last few readings have all climbed.

@@ -133,7 +133,8 @@ impl Adaptive {
         let is_open = Calendar::new(&view.guards.windows, view.now, Seconds::ZERO).at(Seconds::ZERO).0;
         // A fit takes a while to see that a cache is full or a collector has run, and is very unsure meanwhile.
         let gauge = &view.gauges[index];
-        let has_stopped = gauge.has_stalled() || gauge.forecaster.has_fallen_back(&course);
+        let has_stopped = !gauge.forecaster.has_leaked_before()
+            && (gauge.has_stalled() || gauge.forecaster.has_fallen_back(&course));
         let is_credible = seen * 3.0 >= time_left && !has_stopped;
         let may_act = is_credible && seen > Seconds::ZERO && moments[0].restart_loss.is_some();
         let traffic = prices.traffic.as_ref();

@@ -156,6 +156,13 @@ fn a_crash_below_the_stated_limit_teaches_the_real_one() {
 }
 
 #[test]
+fn a_leak_in_a_few_large_steps_is_learned_from_its_first_crash() {
+    let mut rig = Rig::new(300.0, Guards::default());
+    rig.run(60.0 * DAY, |age| 25.0 + 26.0 * (age / (1.7 * DAY)).floor());
+    assert!(rig.crashes <= 2 && rig.restarts.len() >= 8, "{} {:#?}", rig.crashes, rig.restarts);
+}
+
+#[test]
 fn a_new_daemon_plans_at_once_from_what_the_old_one_learned() {
     let mut rig = Rig::new(300.0, Guards::default());
     rig.run(10.0 * DAY, leak(3.6 * DAY));
