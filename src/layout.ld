@@ -4,14 +4,15 @@
 SECTIONS {
     .text.seldom : {
         /* These would match below, and are run at every start. */
-        *(.text._R*5alloc*vec* .text._R*4core5slice*_with* .text._R*4core3fmt*Display* .text.*begin_short_backtrace*)
+        *(.text.*_R*5alloc*vec* .text._R*4core5slice*_with* .text._R*4core3fmt*Display* .text.*begin_short_backtrace*)
         *(.text.*sysinfo6common6system6System* .text.*get_all_utf8_data* .text.*derive..Args* .text.*output5usage*)
         *(.text.*smallsort*insert* .text.*Serialize* .text.*toml_edit*encode* .text.*toml_edit..value* .text.*RawString*)
         *(.text.*6Socket4bind* .text.*6Socket5serve* .text.*Locator3new* .text.*Locator7at_once* .text.*StateDir*)
+        *(.text.*is_renewing* .text.*repr..Decor* .text.*[fF]ts[35]*Init .text.*fts3*Hash* .text.*fts5Create*)
         /* Actions, operators' commands, and going on from a saved state. */
         *(.text.*daemon6action* .text.*rejuvd6action* .text.*daemon7control* .text.*daemon6status*)
         *(.text.*daemon6locate*)
-        *(.text.*PhantomData* .text.*LT?T?u20?as* .text.*serde_core*de* .text.*serde_json*2de* .text.*restore*)
+        *(.text.*PhantomData* .text.*serde_core*de* .text.*serde_json*2de* .text.*restore*)
         /* Unit targets. */
         *(.text.*zbus* .text.*zvariant* .text.*rejuvd*systemd* .text.*async_broadcast* .text.*event_listener*)
         /* Endpoints, etcd and metrics. */

@@ -64,6 +64,11 @@ pub(crate) fn read(roots: &Roots, path: &Path, known: Option<ProcessId>) -> Resu
     }
 }
 
+/// Whether the file holds `pid`. It costs far less than a [`read`], and vouches for nothing.
+pub(crate) fn holds(path: &Path, pid: u32) -> bool {
+    read_head(path).and_then(|(bytes, _)| parse(&bytes)).is_ok_and(|found| found == pid)
+}
+
 fn read_head(path: &Path) -> Result<(Vec<u8>, Metadata), PidfileError> {
     let unreadable = |error: io::Error| match error.kind() {
         io::ErrorKind::NotFound => PidfileError::Absent,

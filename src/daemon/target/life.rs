@@ -11,6 +11,7 @@ use crate::daemon::task::Task;
 use crate::engine::{Decision, Ending, Guard, Outage};
 use crate::probe::find::{Found, Identity, NotFound};
 use crate::probe::meter::Meter;
+use crate::probe::pidfile;
 use crate::probe::process::ProcessId;
 use crate::spec::TargetSpec;
 use crate::store::Record;
@@ -95,7 +96,8 @@ impl Target {
 
     /// A service may hand over to a new process while the old one still runs.
     pub(super) fn follow_pidfile(self: &Rc<Self>, watch: &mut Watch) {
-        if let TargetSpec::Pidfile(_) = self.policy.target
+        if let TargetSpec::Pidfile(path) = &self.policy.target
+            && !watch.known_process().is_some_and(|known| pidfile::holds(path, known.pid))
             && let Some(Ok(found)) = self.daemon.locator.at_once(&self.policy.target, watch.known_process())
         {
             self.take_presence(watch, Ok(found));
