@@ -19,6 +19,8 @@ const IDLE_LOSS: f64 = 0.03;
 const WINDOW_PENALTY: f64 = 5.0;
 /// Real lives lose more than the ideal ones from which the loss rate is worked out, by this factor.
 const REAL_LOSS_RATE: f64 = 1.5;
+/// The share of its room that the leak must have used before a planned restart.
+const LEAST_WEAR: f64 = 0.15;
 /// Further off, some quiet moment in a window is taken for granted.
 const FORESEEN: Seconds = Seconds(15.0 * Seconds::DAY.0);
 const WEEK: Seconds = Seconds(7.0 * Seconds::DAY.0);
@@ -136,7 +138,9 @@ impl Adaptive {
         let has_stopped = !gauge.forecaster.has_leaked_before()
             && (gauge.has_stalled() || gauge.forecaster.has_fallen_back(&course));
         let is_credible = seen * 3.0 >= time_left && !has_stopped;
-        let may_act = is_credible && seen > Seconds::ZERO && moments[0].restart_loss.is_some();
+        // However unsure a young life's forecast is, a restart that frees next to nothing cannot help.
+        let is_worn = course.leaked_for / (course.leaked_for + time_left) >= LEAST_WEAR;
+        let may_act = is_credible && is_worn && seen > Seconds::ZERO && moments[0].restart_loss.is_some();
         let traffic = prices.traffic.as_ref();
         Some(Plan {
             gauge: index,

@@ -163,6 +163,16 @@ fn a_leak_in_a_few_large_steps_is_learned_from_its_first_crash() {
 }
 
 #[test]
+fn a_fresh_process_is_not_restarted_on_the_doubts_of_its_first_hours() {
+    for seed in 1..=4 {
+        let (mut rig, mut rng) = (Rig::new(10.0, Guards::default()), Rng::with_seed(seed));
+        let leaked = |days: f64| 60.0 * (days - 0.9 * (TAU * days).sin() / TAU);
+        rig.run(2.5 * DAY, |age| 14.0 + leaked(age / DAY) + rng.f64());
+        rig.assert_restarts(2, |restart| restart.level > 25.0);
+    }
+}
+
+#[test]
 fn a_new_daemon_plans_at_once_from_what_the_old_one_learned() {
     let mut rig = Rig::new(300.0, Guards::default());
     rig.run(10.0 * DAY, leak(3.6 * DAY));
