@@ -124,7 +124,7 @@ impl Course {
         let room = limit - self.highest_of_cycle(wait, rate);
         let (mut survives, mut level) = (0.0, 0.0);
         for (weight, mean, variance) in self.drift.outcomes(wait) {
-            let doubt_of_peaks = 0.15 * crest.hypot(self.cycle.amplitude());
+            let doubt_of_peaks = (0.15 * crest).hypot(0.04 * self.cycle.amplitude());
             let spread = (2.0 * (variance + doubt_of_peaks.powi(2))).sqrt().max(f64::MIN_POSITIVE);
             survives += weight * 0.5 * erfc(((mean + crest - room) / spread).clamp(-9.0, 9.0));
             level += weight * mean;
