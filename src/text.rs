@@ -61,6 +61,11 @@ pub(crate) fn shortened(text: &str, most: usize) -> Cow<'_, str> {
     }
 }
 
+pub(crate) fn capitalised(word: &str) -> String {
+    let mut chars = word.chars();
+    chars.next().into_iter().flat_map(char::to_uppercase).chain(chars).collect()
+}
+
 /// `1 target`, `3 targets`, `2 lives`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     match (count, noun) {

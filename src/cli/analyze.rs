@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::output::{print, print_json, terminal_width};
+use super::output::{print, print_json, terminal_width, write_file};
 use super::recording::{self, Recording, when};
 use super::{Failure, Outcome};
 use crate::estimate::{self, Analysis, Trend};
 use crate::report::chart::Chart;
 use crate::report::html;
 use crate::report::words::{Fields, level};
-use crate::text::{counted, one_line};
+use crate::text::{capitalised, counted, one_line};
 use crate::trace::{self, Selection};
 use crate::units::{Growth, Level, Seconds};
 
@@ -50,8 +50,7 @@ pub(super) fn run(args: Args) -> Outcome {
     let finding = Finding { name: trace::name_of(&args.trace), recording, analysis };
     match &args.html {
         Some(path) if path.as_os_str() == "-" => return print(finding.page()),
-        Some(path) => fs::write(path, finding.page())
-            .map_err(|error| Failure::could_not(format_args!("cannot write {}: {error}", path.display())))?,
+        Some(path) => write_file(path, &finding.page())?,
         None => {}
     }
     if args.json { print_json(&finding.json()) } else { print(finding.text()) }
@@ -135,8 +134,7 @@ impl Finding {
 
     fn page(&self) -> String {
         let Recording { trace, series, column, unit, limit } = &self.recording;
-        let titled =
-            self.facts().into_iter().map(|(label, text)| (label[..1].to_uppercase() + &label[1..], text));
+        let titled = self.facts().into_iter().map(|(label, text)| (capitalised(label), text));
         let titled: Vec<_> = titled.collect();
         let facts: Vec<_> = titled.iter().map(|(label, text)| (label.as_str(), text.clone())).collect();
         html::trace_page(&html::Trace {

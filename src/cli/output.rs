@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -56,4 +57,9 @@ pub(super) fn with_progress<T>(label: &'static str, work: impl FnOnce(Progress<'
     });
     bar.finish_and_clear();
     result
+}
+
+pub(super) fn write_file(path: &Path, text: &str) -> Outcome {
+    std::fs::write(path, text)
+        .map_err(|error| Failure::could_not(format_args!("cannot write {}: {error}", path.display())))
 }

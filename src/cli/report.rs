@@ -1,13 +1,12 @@
 //! `report`: the history as one HTML page.
 
-use std::fs;
 use std::path::PathBuf;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::output::print;
-use super::{Failure, Outcome, StateDir};
+use super::output::{print, write_file};
+use super::{Outcome, StateDir};
 use crate::report::html::{Indicator, Report, Target};
 use crate::store::{History, HistoryError};
 
@@ -30,8 +29,7 @@ pub(super) fn run(args: Args, state_dir: &StateDir) -> Outcome {
     let page = report.page(&rustix::system::uname().nodename().to_string_lossy(), Timestamp::now());
     match args.output.filter(|path| path.as_os_str() != "-") {
         None => print(page),
-        Some(path) => fs::write(&path, page)
-            .map_err(|error| Failure::could_not(format_args!("cannot write {}: {error}", path.display()))),
+        Some(path) => write_file(&path, &page),
     }
 }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::course::{self, Basis, Course};
-use super::daily::DailyRises;
+use super::daily::{DailyCycle, DailyRises};
 use super::drift::Drift;
 use super::outline::Outline;
 use super::past::{Leak, Past};
@@ -214,21 +214,29 @@ impl Forecaster {
             true => (self.outline.span(), age),
             false => (stretch.length, stretch.length),
         };
-        self.course(drift, crest, Basis::Seen(Seconds(seen)), leaked_for)
+        self.course(drift, cycle, crest, Basis::Seen(Seconds(seen)), leaked_for)
     }
 
     pub(super) fn inherited_course(&self) -> Option<Course> {
         let ((age, value), crest) = (self.recent.back(0)?, self.past.mean(|leak| leak.crest));
-        let level = value - self.daily.cycle(self.born.0).at(age);
+        let cycle = self.daily.cycle(self.born.0);
+        let level = value - cycle.at(age);
         let drift = Drift::assumed(level, self.past.rate()?, self.past.mean(|leak| leak.wander));
-        self.course(drift, crest, Basis::EarlierLives(self.past.lives()), age)
+        self.course(drift, cycle, crest, Basis::EarlierLives(self.past.lives()), age)
     }
 
-    fn course(&self, drift: Drift, crest: f64, basis: Basis, leaked_for: f64) -> Option<Course> {
+    fn course(
+        &self,
+        drift: Drift,
+        cycle: DailyCycle,
+        crest: f64,
+        basis: Basis,
+        leaked_for: f64,
+    ) -> Option<Course> {
         Some(Course {
             rate: drift.rate().mean,
             drift,
-            cycle: self.daily.cycle(self.born.0),
+            cycle,
             crest,
             known_wander: self.past.mean(|leak| leak.wander),
             last: self.recent.back(0)?,

@@ -31,8 +31,8 @@ pub(super) fn ticks_to_seconds(ticks: u64) -> Seconds {
     Seconds(ticks as f64 / rustix::param::clock_ticks_per_second() as f64)
 }
 
-/// The clock on which processes' start times are given.
-pub(super) fn time_since_boot() -> Seconds {
+/// The clock on which processes' start times are given. It goes on while the host sleeps, as a lease does.
+pub(crate) fn time_since_boot() -> Seconds {
     let now = clock_gettime(ClockId::Boottime);
     Seconds(now.tv_sec as f64 + now.tv_nsec as f64 * 1e-9)
 }

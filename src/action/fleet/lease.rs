@@ -4,13 +4,13 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
-use rustix::time::{ClockId, clock_gettime};
 use serde_json::json;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
 
 use super::etcd::{Etcd, EtcdError, number};
+use crate::probe::process::time_since_boot;
 use crate::units::Seconds;
 
 /// etcd looks for lapsed leases twice a second, and a waiter needs a moment to see the free slot.
@@ -27,12 +27,6 @@ pub(crate) async fn revocations() {
     REVOCATIONS.closed().await;
 }
 
-/// A clock that goes on while the host sleeps, as etcd's does.
-pub(super) fn boot_time() -> Seconds {
-    let now = clock_gettime(ClockId::Boottime);
-    Seconds(now.tv_sec as f64 + now.tv_nsec as f64 * 1e-9)
-}
-
 pub(super) struct Lease {
     pub(super) id: i64,
     /// `None` once it is revoked.
@@ -44,7 +38,7 @@ pub(super) struct Lease {
 impl Lease {
     /// What is attached to it is gone within `time` of this process's death.
     pub(super) async fn grant(etcd: &Etcd, time: Seconds) -> Result<Self, EtcdError> {
-        let asked_at = boot_time();
+        let asked_at = time_since_boot();
         let (id, time_to_live) = etcd.grant(time - TIME_TO_NOTICE).await?;
         let sure_until = Rc::new(Cell::new(asked_at + time_to_live * RELIED_ON));
         let keeper =
@@ -54,7 +48,7 @@ impl Lease {
 
     /// Whether etcd surely still has it. The time counts from before each request was sent.
     pub(super) fn is_alive(&self) -> bool {
-        boot_time() < self.sure_until.get()
+        time_since_boot() < self.sure_until.get()
     }
 
     /// If this fails, it lapses by itself.
@@ -87,7 +81,7 @@ async fn keep_alive(etcd: Etcd, id: i64, time_to_live: Seconds, sure_until: Rc<C
     let mut rest = time_to_live * 0.25;
     loop {
         sleep(rest.max(Seconds(0.1)).to_std()).await;
-        let asked_at = boot_time();
+        let asked_at = time_since_boot();
         rest = match etcd
             .call("lease/keepalive", json!({"ID": id.to_string()}))
             .await

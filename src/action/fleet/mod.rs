@@ -16,6 +16,7 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::probe::process::time_since_boot;
 use crate::units::Seconds;
 use etcd::Cluster;
 pub(crate) use group::{GroupView, Role};
@@ -87,7 +88,7 @@ impl Fleet {
         self.send_stop().await;
         let Some(slot) = slot else { return };
         if is_usual_turn {
-            let (held, usual) = (lease::boot_time() - slot.taken_at, &mut self.memory.borrow_mut().turn);
+            let (held, usual) = (time_since_boot() - slot.taken_at, &mut self.memory.borrow_mut().turn);
             *usual = Some(usual.map_or(held, |usual| (usual + held) * 0.5));
         }
         self.plan_due.take();

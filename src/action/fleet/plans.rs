@@ -12,7 +12,7 @@ use serde_json::json;
 use super::Fleet;
 use super::etcd::EtcdError;
 use super::group::list;
-use super::lease::boot_time;
+use crate::probe::process::time_since_boot;
 use crate::units::Seconds;
 
 /// Until some replica has measured its turn.
@@ -36,10 +36,10 @@ impl Fleet {
     /// It asks etcd each time that the wait for the restart has halved.
     pub(crate) fn share_plan(self: &Rc<Self>, restart_in: Seconds, age: Seconds) {
         let least_rest = (age * 0.05).max(Seconds(0.5));
-        if restart_in > age.min(LONGEST_NOTICE) || boot_time() < self.plan_due.get() {
+        if restart_in > age.min(LONGEST_NOTICE) || time_since_boot() < self.plan_due.get() {
             return;
         }
-        self.plan_due.set(boot_time() + (restart_in * 0.5).max(least_rest));
+        self.plan_due.set(time_since_boot() + (restart_in * 0.5).max(least_rest));
         let fleet = Rc::clone(self);
         tokio::task::spawn_local(async move {
             let result = fleet.exchange_plans(restart_in, age).await;

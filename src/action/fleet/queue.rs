@@ -14,7 +14,8 @@ use tokio::time::sleep;
 use super::Fleet;
 use super::etcd::{Etcd, EtcdError, encode, number, put_request, range_request};
 use super::group::{Entry, Role, Roll};
-use super::lease::{Lease, boot_time};
+use super::lease::Lease;
+use crate::probe::process::time_since_boot;
 use crate::text::one_line;
 use crate::units::Seconds;
 
@@ -84,19 +85,19 @@ impl Fleet {
     /// Waits for a slot. Dropping the future gives up the place in the queue.
     pub(crate) async fn acquire(self: &Rc<Self>, urgent: watch::Receiver<bool>) -> Slot {
         self.presences.set(self.presences.get() + 1);
-        let (presence, began) = (Presence(Rc::clone(self)), boot_time());
+        let (presence, began) = (Presence(Rc::clone(self)), time_since_boot());
         presence.show(Role::Waiting);
         let entry = Entry { member: self.member.clone(), since: Some(Timestamp::now()), ..Entry::default() };
         let etcd = self.cluster.client();
         let mut waiter = Waiter { fleet: self, etcd, entry, lease: None, is_queued: false, following: None };
         let (mut reached_at, mut told) = (began, None);
         let lease = loop {
-            let asked_at = boot_time();
+            let asked_at = time_since_boot();
             let rest = match waiter.look().await {
                 Ok(Turn::Now) => break waiter.lease,
                 Ok(Turn::OwnStop) => break None,
                 Ok(Turn::After(rest)) => {
-                    (reached_at, self.view.borrow_mut().error) = (boot_time(), None);
+                    (reached_at, self.view.borrow_mut().error) = (time_since_boot(), None);
                     let is_stopped = !self.view.borrow().stopped_by.is_empty();
                     self.tell_wait(&mut told, if is_stopped { Level::Warn } else { Level::Info });
                     rest
@@ -108,7 +109,7 @@ impl Fleet {
                 Err(error) => {
                     self.view.borrow_mut().error = Some(error.to_string());
                     let is_refusal = matches!(error, EtcdError::Refused(_));
-                    let outage = boot_time() - reached_at;
+                    let outage = time_since_boot() - reached_at;
                     if is_refusal || outage >= OUTAGE_GRACE {
                         if *urgent.borrow() && self.cluster.spec.urgent_ignores_etcd {
                             warn!(
@@ -125,10 +126,10 @@ impl Fleet {
             sleep((rest * (0.75 + 0.5 * fastrand::f64())).to_std()).await;
         };
         if told.is_some() && lease.is_some() {
-            info!("{}: got its fleet slot after {}", self.target, boot_time() - began);
+            info!("{}: got its fleet slot after {}", self.target, time_since_boot() - began);
         }
         presence.show(Role::Holding);
-        Slot { lease, taken_at: boot_time(), _presence: presence }
+        Slot { lease, taken_at: time_since_boot(), _presence: presence }
     }
 
     /// One line for each change in what kind of thing it waits for.
@@ -158,7 +159,7 @@ impl Waiter<'_> {
             self.is_queued = true;
         }
         if let Some((ahead, rest, _)) =
-            self.following.as_ref().filter(|(.., until)| boot_time() < *until && lease.is_alive())
+            self.following.as_ref().filter(|(.., until)| time_since_boot() < *until && lease.is_alive())
         {
             let found = etcd.call("kv/range", json!({"key": encode(ahead), "count_only": true})).await?;
             if number(&found["count"]) > 0 {
@@ -175,12 +176,10 @@ impl Waiter<'_> {
         if roll.stops.iter().any(|stop| stop.key == fleet.stop_key()) {
             return Ok(Turn::OwnStop);
         } else if let Some(behind) = place.checked_sub(spec.slots).filter(|behind| *behind >= FAR_BACK) {
-            self.following = Some((
-                roll.tickets[behind / 2].key.clone(),
-                rest.min(Seconds(behind as f64 * 0.05)),
-                boot_time() + FOLLOWING,
-            ));
-            return Ok(Turn::After(rest.min(Seconds(behind as f64 * 0.05))));
+            let rest = rest.min(Seconds(behind as f64 * 0.05));
+            self.following =
+                Some((roll.tickets[behind / 2].key.clone(), rest, time_since_boot() + FOLLOWING));
+            return Ok(Turn::After(rest));
         } else if !roll.stops.is_empty() {
             return Ok(Turn::After((spec.lease * 0.2).min(Seconds(5.0))));
         } else if place >= spec.slots || !lease.is_alive() {

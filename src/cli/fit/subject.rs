@@ -7,7 +7,7 @@ use crate::cli::{Failure, Outcome};
 use crate::estimate;
 use crate::estimate::fit::{Evidence, LifeRecord};
 use crate::store::History;
-use crate::text::counted;
+use crate::text::{capitalised, counted};
 use crate::trace::{self, Selection};
 use crate::units::{Level, Seconds, percent};
 
@@ -91,9 +91,8 @@ impl Subject {
         }
 
         let facts = recording::facts(&trace).into_iter().skip(1);
-        let mut remarks: Vec<_> = facts
-            .map(|(label, text)| format!("{}{}: {text}.", label[..1].to_uppercase(), &label[1..]))
-            .collect();
+        let mut remarks: Vec<_> =
+            facts.map(|(label, text)| format!("{}: {text}.", capitalised(label))).collect();
         if untold > 0 && endings.is_none() {
             let rule = match limit {
                 Some(_) => {

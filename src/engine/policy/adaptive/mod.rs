@@ -97,13 +97,12 @@ impl Adaptive {
 
     fn review(&mut self, view: &View<'_>) {
         self.plan = self.make_plan(view);
-        let mut every = Seconds::HOUR;
         for (index, gauge) in view.gauges.iter().enumerate() {
             let high = gauge.forecaster.high().or(gauge.latest.map(|reading| reading.value)).unwrap_or(0.0);
             let limit = self.limit(gauge).filter(|limit| *limit > high);
             self.lookouts[index].review_above = limit.map_or(f64::MAX, |limit| high + 0.05 * (limit - high));
-            every = every.min(gauge.indicator.every);
         }
+        let every = shortest_every(view).min(Seconds::HOUR);
         let rest = match &self.plan {
             Some(plan) => ((plan.restart_at_age - view.age) * (1.0 / 12.0)).min(view.age * 0.05),
             None => (view.age * 0.1).min(every * 360.0).max(every * 4.0),
@@ -145,6 +144,11 @@ impl Adaptive {
 fn local_time(view: &View<'_>) -> Seconds {
     let offset = view.guards.windows.zone().to_offset(view.now.wall);
     Seconds(view.now.wall.as_second() as f64 + f64::from(offset.seconds()))
+}
+
+/// The shortest usual time between readings, up to a day.
+fn shortest_every(view: &View<'_>) -> Seconds {
+    view.gauges.iter().map(|gauge| gauge.indicator.every).fold(Seconds::DAY, Seconds::min)
 }
 
 /// The time to expect until the next reading.
@@ -217,7 +221,7 @@ impl Rule for Adaptive {
         for lookout in &self.lookouts {
             wait = wait.min(lookout.backstop.next_look());
         }
-        let every = view.gauges.iter().map(|gauge| gauge.indicator.every).fold(Seconds::DAY, Seconds::min);
+        let every = shortest_every(view);
         // A new life may be the one that leaks a hundred times faster.
         wait = wait.min(view.age * 0.5).max(every * 0.05);
         Schedule {
