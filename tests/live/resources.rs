@@ -51,6 +51,8 @@ fn s4_restarts_and_reloads_leave_no_descriptor_behind() {
         service.signal(Signal::USR1);
         scene.wait_for_actions("api", round);
         scene.wait_for_status("api", "the action to end", |status| status["state"] == "watching");
+        // A life that is not read yet has fewer descriptors, and one that jumps at once counts as no help.
+        scene.keep_watching("api", 0.3);
     };
     cycle(1);
     let at_first = descriptors(&daemon);
